@@ -1,0 +1,4 @@
+crypto_sources += files(
+  'name.c',
+  'siv.c',
+)

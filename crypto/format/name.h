@@ -1,0 +1,74 @@
+/* All that is sealed under the name secret: names, pins, link targets and extended attributes.
+ * See docs/format.md. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "crypto/base/base64.h"
+#include "crypto/format/siv.h"
+
+#define NAME_SECRET_SIZE 32
+#define DIRECTORY_IV_SIZE SIV_TAG_SIZE
+
+/* Any number of threads may use it at once. */
+struct name_cipher;
+
+struct name_cipher *name_cipher_new(const uint8_t secret[NAME_SECRET_SIZE]);
+void name_cipher_free(struct name_cipher *cipher);
+
+const uint8_t *name_root_iv(const struct name_cipher *cipher);
+
+#define NAME_PLAIN_MAX ((size_t)255)
+#define NAME_PAD_SIZE ((size_t)16)
+#define NAME_SEALED_MAX (SIV_TAG_SIZE + NAME_PLAIN_MAX + 1)
+
+/* The SIV tag, then the encrypted and padded name. */
+struct sealed_name {
+    size_t size;
+    uint8_t bytes[NAME_SEALED_MAX];
+};
+
+/* A name has 1 to 255 bytes and no slash, and is neither "." nor "..". Both refuse any other. */
+bool name_seal(const struct name_cipher *cipher, struct sealed_name *sealed,
+               const uint8_t iv[DIRECTORY_IV_SIZE], const char *name);
+bool name_open(const struct name_cipher *cipher, char name[NAME_PLAIN_MAX + 1],
+               const uint8_t iv[DIRECTORY_IV_SIZE], const struct sealed_name *sealed);
+
+#define PIN_SIZE (SIV_TAG_SIZE + DIRECTORY_IV_SIZE)
+
+bool pin_seal(const struct name_cipher *cipher, uint8_t pin[PIN_SIZE],
+              const uint8_t iv[DIRECTORY_IV_SIZE]);
+bool pin_open(const struct name_cipher *cipher, uint8_t iv[DIRECTORY_IV_SIZE],
+              const uint8_t pin[PIN_SIZE]);
+
+/* Link targets and attribute values start with a fresh nonce, so that equal ones differ. */
+#define NAME_NONCE_SIZE ((size_t)16)
+#define LINK_OVERHEAD (NAME_NONCE_SIZE + SIV_TAG_SIZE)
+#define LINK_STORED_MAX ((size_t)4095)
+#define LINK_PLAIN_MAX (BASE64_DECODED_SIZE(LINK_STORED_MAX) - LINK_OVERHEAD)
+
+/* The target has 1 to LINK_PLAIN_MAX bytes. */
+bool link_seal(const struct name_cipher *cipher, char stored[LINK_STORED_MAX + 1],
+               const char *target, const uint8_t nonce[NAME_NONCE_SIZE]);
+bool link_open(const struct name_cipher *cipher, char target[LINK_PLAIN_MAX + 1],
+               const char *stored);
+
+/* The target's length, from that of its stored form. */
+size_t link_plain_size(size_t stored_length);
+
+#define XATTR_STORED_PREFIX "user.pcafs."
+#define XATTR_STORED_NAME_SIZE (sizeof XATTR_STORED_PREFIX + BASE64_LENGTH(SIV_TAG_SIZE))
+
+/* The name under which an attribute is stored. Its own name, of 1 to 255 bytes, is sealed with
+ * the value, so that every length fits. */
+bool xattr_stored_name(const struct name_cipher *cipher, char stored[XATTR_STORED_NAME_SIZE],
+                       const char *name);
+size_t xattr_sealed_size(const char *name, size_t value_size);
+bool xattr_seal(const struct name_cipher *cipher, uint8_t *sealed, const char *name,
+                struct span value, const uint8_t nonce[NAME_NONCE_SIZE]);
+
+/* plain needs sealed.size bytes. It receives the name and a NUL; *value points behind them. */
+bool xattr_open(const struct name_cipher *cipher, char *plain, struct span *value,
+                const char *stored_name, struct span sealed);

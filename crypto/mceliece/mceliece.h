@@ -1,0 +1,40 @@
+/* McEliece on a binary Goppa code with n = 6688, t = 128, m = 13.
+ * No branch or address depends on a secret. Bit i of a vector is bit i % 8 of byte i / 8. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#define MCELIECE_N 6688
+#define MCELIECE_T 128
+#define MCELIECE_M 13
+#define MCELIECE_PARITY_BITS (MCELIECE_M * MCELIECE_T)
+#define MCELIECE_K (MCELIECE_N - MCELIECE_PARITY_BITS)
+
+#define MCELIECE_SEED_SIZE 32
+#define MCELIECE_WORD_SIZE (MCELIECE_N / 8)
+#define MCELIECE_MESSAGE_SIZE (MCELIECE_K / 8)
+#define MCELIECE_SYNDROME_SIZE (MCELIECE_PARITY_BITS / 8)
+#define MCELIECE_PUBLIC_KEY_SIZE (MCELIECE_PARITY_BITS * MCELIECE_MESSAGE_SIZE)
+
+struct mceliece_secret_key;
+
+/* Expands a seed as Classic McEliece 6688128 does. public_key receives the matrix A, row by row.
+ * NULL if memory or OpenSSL fails. */
+struct mceliece_secret_key *mceliece_generate(uint8_t public_key[MCELIECE_PUBLIC_KEY_SIZE],
+                                              const uint8_t seed[MCELIECE_SEED_SIZE]);
+void mceliece_secret_key_free(struct mceliece_secret_key *key);
+
+/* What C2 hides: the error vector e and r = T(e). The caller wipes it. */
+struct mceliece_coins {
+    uint8_t r[MCELIECE_MESSAGE_SIZE];
+    uint8_t e[MCELIECE_WORD_SIZE];
+};
+
+/* Draws e and makes C2 = (A*r || r) xor e. */
+bool mceliece_encapsulate(uint8_t c2[MCELIECE_WORD_SIZE], struct mceliece_coins *coins,
+                          const uint8_t public_key[MCELIECE_PUBLIC_KEY_SIZE]);
+
+/* False, with coins zeroed, unless e has weight t, C2 xor e is a codeword and r = T(e). */
+bool mceliece_decapsulate(struct mceliece_coins *coins, const uint8_t c2[MCELIECE_WORD_SIZE],
+                          const struct mceliece_secret_key *key);

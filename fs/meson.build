@@ -1,0 +1,3 @@
+subdir('vault')
+subdir('cli')
+subdir('mount')

@@ -1,0 +1,55 @@
+#include "fs/vault/log.h"
+
+#include <errno.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+#include <syslog.h>
+
+#include "fs/vault/text.h"
+
+static atomic_bool use_syslog;
+
+static char *escaped(const char *text)
+{
+    char *result = NULL;
+    size_t size;
+    FILE *stream = open_memstream(&result, &size);
+    if (!stream)
+        return NULL;
+    text_write_escaped(stream, text);
+    (void)fclose(stream);
+    return result;
+}
+
+void log_line_va(const char *format, va_list arguments)
+{
+    int saved_errno = errno;
+    char *text;
+    if (vasprintf(&text, format, arguments) < 0)
+        text = NULL;
+    char *line = text ? escaped(text) : NULL;
+    const char *shown = line ? line : "out of memory";
+    if (use_syslog)
+        syslog(LOG_WARNING, "%s", shown);
+    else
+        (void)fprintf(stderr, "%s: %s\n", program_invocation_short_name, shown);
+    free(line);
+    free(text);
+    errno = saved_errno;
+}
+
+void log_line(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    log_line_va(format, arguments);
+    va_end(arguments);
+}
+
+void log_to_syslog(void)
+{
+    openlog("pcafs", LOG_PID, LOG_USER);
+    use_syslog = true;
+}

@@ -1,0 +1,32 @@
+#include "fs/vault/text.h"
+
+#include <stdbool.h>
+#include <string.h>
+#include <utf8proc.h>
+
+static bool is_safe(utf8proc_int32_t character)
+{
+    utf8proc_category_t category = utf8proc_category(character);
+    bool overrides_direction = (character >= 0x202a && character <= 0x202e) ||
+                               (character >= 0x2066 && character <= 0x2069);
+    return category != UTF8PROC_CATEGORY_CC && category != UTF8PROC_CATEGORY_ZL &&
+           category != UTF8PROC_CATEGORY_ZP && !overrides_direction;
+}
+
+void text_write_escaped(FILE *out, const char *text)
+{
+    const uint8_t *at = (const uint8_t *)text;
+    const uint8_t *end = at + strlen(text);
+    while (at < end) {
+        utf8proc_int32_t character;
+        utf8proc_ssize_t size = utf8proc_iterate(at, end - at, &character);
+        if (size <= 0 || !is_safe(character)) {
+            (void)fprintf(out, "\\x%02x", *at++);
+            continue;
+        }
+        if (character == '\\')
+            (void)fputc('\\', out);
+        (void)fwrite(at, 1, (size_t)size, out);
+        at += size;
+    }
+}

@@ -1,0 +1,7 @@
+# NAME is built from test_NAME.c.
+unit_tests = [
+]
+
+foreach name : unit_tests
+  test(name, executable('test_' + name, 'test_' + name + '.c', dependencies: [vault, cmocka]))
+endforeach
