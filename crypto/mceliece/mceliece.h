@@ -38,3 +38,25 @@ bool mceliece_encapsulate(uint8_t c2[MCELIECE_WORD_SIZE], struct mceliece_coins 
 /* False, with coins zeroed, unless e has weight t, C2 xor e is a codeword and r = T(e). */
 bool mceliece_decapsulate(struct mceliece_coins *coins, const uint8_t c2[MCELIECE_WORD_SIZE],
                           const struct mceliece_secret_key *key);
+
+/* The steps of the two functions above, for the paper's schemes. */
+
+/* Draws a uniform vector of weight t. False only if OpenSSL fails. */
+bool mceliece_random_error(uint8_t e[MCELIECE_WORD_SIZE]);
+
+/* r = T(e). False only if OpenSSL fails. */
+bool mceliece_hash_error(uint8_t r[MCELIECE_MESSAGE_SIZE], const uint8_t e[MCELIECE_WORD_SIZE]);
+
+/* The codeword (A*r || r). r must not overlap it. */
+void mceliece_encode(uint8_t codeword[MCELIECE_WORD_SIZE], const uint8_t r[MCELIECE_MESSAGE_SIZE],
+                     const uint8_t public_key[MCELIECE_PUBLIC_KEY_SIZE]);
+
+/* [I | A] * word. */
+void mceliece_syndrome(uint8_t syndrome[MCELIECE_SYNDROME_SIZE],
+                       const uint8_t word[MCELIECE_WORD_SIZE],
+                       const uint8_t public_key[MCELIECE_PUBLIC_KEY_SIZE]);
+
+/* Finds the e of weight exactly t for which word xor e is a codeword. False, with e zeroed, if
+ * there is none. A syndrome followed by zeros is a word with that syndrome. */
+bool mceliece_decode(uint8_t e[MCELIECE_WORD_SIZE], const uint8_t word[MCELIECE_WORD_SIZE],
+                     const struct mceliece_secret_key *key);
