@@ -11,6 +11,7 @@
 
 /* Every stored name with this prefix is the format's own. No encrypted name has a dot. */
 #define VAULT_RESERVED_PREFIX "pcafs."
+#define VAULT_TEMPORARY_PREFIX "pcafs.tmp."
 #define VAULT_FILE_NAME "pcafs.vault"
 
 struct vault;
@@ -33,8 +34,12 @@ bool vault_can_read(const struct vault *vault);
 /* False once the vault file is known to be older than, or unrelated to, one seen before. */
 bool vault_is_writable(const struct vault *vault);
 
+/* The number of the generation that new files go to. All others have lower numbers. */
+uint32_t vault_newest_generation(const struct vault *vault);
+
 /* Follows a changed vault file: moves to a generation that descends from ours, or else logs why
- * and turns read-only for good. One stat() if nothing changed. Gives 0 or -EROFS. */
+ * and turns read-only for good. One stat() if nothing changed. Gives 0 or -EROFS, which for a
+ * missing or damaged vault file lasts only until a good one is back. */
 int vault_refresh(struct vault *vault);
 
 /* Refreshes, then makes a header and keys for new content under the newest generation. */

@@ -1,0 +1,17 @@
+/* Cheap vaults for unit tests. Each call fails the test if it cannot do its job. */
+#pragma once
+
+#include "fs/vault/vault.h"
+
+#define SCRATCH_PASSPHRASE "scratch"
+
+/* Creates a vault with one passphrase member in a new temporary folder, and opens it. It takes a
+ * few key expansions, so share it between tests. name_max is the store's limit, or 0 to probe.
+ * XDG_STATE_HOME is pointed at a folder beside it. */
+struct vault *scratch_vault_new(size_t name_max);
+
+/* Opens it a second time, with a write key. End that with vault_close(). */
+struct vault *scratch_vault_write_only(struct vault *vault);
+
+/* Closes it and deletes its folder. */
+void scratch_vault_delete(struct vault *vault);
