@@ -1,4 +1,5 @@
 crypto_sources += files(
+  'block.c',
   'name.c',
   'siv.c',
 )

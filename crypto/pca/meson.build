@@ -1,0 +1,1 @@
+crypto_sources += files('pca.c')
