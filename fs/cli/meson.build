@@ -1,0 +1,16 @@
+cli_sources = files(
+  'commands.c',
+  'extpass.c',
+  'help.c',
+  'json.c',
+  'options.c',
+  'passphrase.c',
+  'program.c',
+  'progress.c',
+  'suggest.c',
+  'terminal.c',
+  'text_file.c',
+)
+
+cli_library = static_library('pcacli', cli_sources, c_args: strict_warnings, dependencies: vault)
+cli = declare_dependency(link_with: cli_library, dependencies: vault)

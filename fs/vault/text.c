@@ -1,10 +1,9 @@
 #include "fs/vault/text.h"
 
-#include <stdbool.h>
 #include <string.h>
 #include <utf8proc.h>
 
-static bool is_safe(utf8proc_int32_t character)
+bool text_is_safe(int32_t character)
 {
     utf8proc_category_t category = utf8proc_category(character);
     bool overrides_direction = (character >= 0x202a && character <= 0x202e) ||
@@ -20,7 +19,7 @@ void text_write_escaped(FILE *out, const char *text)
     while (at < end) {
         utf8proc_int32_t character;
         utf8proc_ssize_t size = utf8proc_iterate(at, end - at, &character);
-        if (size <= 0 || !is_safe(character)) {
+        if (size <= 0 || !text_is_safe(character)) {
             (void)fprintf(out, "\\x%02x", *at++);
             continue;
         }

@@ -3,5 +3,5 @@ unit_tests = [
 ]
 
 foreach name : unit_tests
-  test(name, executable('test_' + name, 'test_' + name + '.c', dependencies: [vault, cmocka]))
+  test(name, executable('test_' + name, 'test_' + name + '.c', dependencies: [cli, cmocka]))
 endforeach

@@ -1,0 +1,46 @@
+#include "fs/cli/progress.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#define REDRAW_MS 100
+#define MIB 1048576.0
+#define ERASE_LINE "\r\033[K"
+
+struct progress progress_start(const char *action)
+{
+    const char *terminal = getenv("TERM");
+    bool is_dumb = terminal && strcmp(terminal, "dumb") == 0;
+    return (struct progress){.action = action, .enabled = isatty(STDERR_FILENO) && !is_dumb};
+}
+
+static int64_t now_ms(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
+void progress_update(struct progress *progress, uint64_t files, uint64_t bytes,
+                     uint64_t total_bytes)
+{
+    if (!progress->enabled || (progress->visible && now_ms() - progress->drawn_ms < REDRAW_MS))
+        return;
+    progress->visible = true;
+    progress->drawn_ms = now_ms();
+    (void)fprintf(stderr, ERASE_LINE "%s: %" PRIu64 " file%s, %.1f MiB", progress->action, files,
+                  files == 1 ? "" : "s", (double)bytes / MIB);
+    if (total_bytes && bytes <= total_bytes)
+        (void)fprintf(stderr, " (%d%%)", (int)(100.0 * (double)bytes / (double)total_bytes));
+}
+
+void progress_clear(struct progress *progress)
+{
+    if (progress->visible)
+        (void)fputs(ERASE_LINE, stderr);
+    progress->visible = false;
+}

@@ -1,0 +1,103 @@
+#include "fs/cli/terminal.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <termios.h>
+#include <unistd.h>
+
+#include "crypto/base/bytes.h"
+#include "fs/vault/text.h"
+
+static const int caught_signals[] = {SIGALRM, SIGHUP,  SIGINT,  SIGPIPE, SIGQUIT,
+                                     SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2};
+
+/* Set before the handler is installed, and constant until it is removed. */
+static struct {
+    int fd;
+    struct termios normal;
+    struct termios hidden;
+    char *prompt;
+    struct sigaction action;
+} asking;
+
+/* Standard input may be a terminal that is open only for reading. */
+static void show(const char *text)
+{
+    if (write(asking.fd, text, strlen(text)) < 0)
+        (void)!write(STDERR_FILENO, text, strlen(text));
+}
+
+static int hide_and_prompt(void)
+{
+    if (tcsetattr(asking.fd, TCSANOW, &asking.hidden) < 0)
+        return -errno;
+    show(asking.prompt);
+    return 0;
+}
+
+/* The default action is back on entry, so raise() returns only after a stop and a continue. */
+static void on_signal(int number)
+{
+    int saved_errno = errno;
+    /* The flush keeps half a passphrase from reaching the shell. */
+    (void)tcsetattr(asking.fd, TCSAFLUSH, &asking.normal);
+    show("\n");
+    (void)raise(number);
+    (void)sigaction(number, &asking.action, NULL);
+    (void)hide_and_prompt();
+    errno = saved_errno;
+}
+
+/* Leaves alone the signals that are ignored, as under nohup, or handled elsewhere. */
+static void replace_handlers(void (*current)(int), const struct sigaction *replacement)
+{
+    for (size_t i = 0; i < ARRAY_LENGTH(caught_signals); i++) {
+        struct sigaction action;
+        if (sigaction(caught_signals[i], NULL, &action) == 0 && action.sa_handler == current)
+            (void)sigaction(caught_signals[i], replacement, NULL);
+    }
+}
+
+static char *format_prompt(const char *prompt)
+{
+    char *text = NULL;
+    size_t size;
+    FILE *stream = open_memstream(&text, &size);
+    if (!stream)
+        return NULL;
+    text_write_escaped(stream, prompt);
+    (void)fputs(": ", stream);
+    (void)fclose(stream);
+    return text;
+}
+
+int terminal_ask_hidden(struct text_file *line, int fd, const char *prompt, size_t limit)
+{
+    *line = (struct text_file){0};
+    /* A background job waits in tcdrain(), and so does not save the settings of a line editor. */
+    if (tcdrain(fd) < 0 || tcgetattr(fd, &asking.normal) < 0)
+        return -errno;
+    asking.fd = fd;
+    asking.hidden = asking.normal;
+    asking.hidden.c_lflag &= ~(tcflag_t)(ECHO | ECHONL);
+    asking.hidden.c_lflag |= ICANON | ISIG;
+    asking.hidden.c_iflag |= ICRNL;
+    asking.action = (struct sigaction){.sa_handler = on_signal,
+                                       .sa_flags = (int)(SA_RESETHAND | SA_NODEFER | SA_RESTART)};
+    asking.prompt = format_prompt(prompt);
+    if (!asking.prompt)
+        return -ENOMEM;
+
+    replace_handlers(SIG_DFL, &asking.action);
+    int result = hide_and_prompt();
+    if (result == 0)
+        result = text_file_read_fd(line, fd, TEXT_FIRST_LINE, limit);
+    (void)tcsetattr(fd, result == 0 ? TCSANOW : TCSAFLUSH, &asking.normal);
+    replace_handlers(on_signal, &(struct sigaction){.sa_handler = SIG_DFL});
+    show("\n");
+    free(asking.prompt);
+    return result;
+}
