@@ -3,6 +3,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #define MCELIECE_N 6688
@@ -17,6 +18,7 @@
 #define MCELIECE_SYNDROME_SIZE (MCELIECE_PARITY_BITS / 8)
 #define MCELIECE_PUBLIC_KEY_SIZE (MCELIECE_PARITY_BITS * MCELIECE_MESSAGE_SIZE)
 
+/* Never changes once made, so threads may share it. */
 struct mceliece_secret_key;
 
 /* Expands a seed as Classic McEliece 6688128 does. public_key receives the matrix A, row by row.
@@ -34,6 +36,10 @@ struct mceliece_coins {
 /* Draws e and makes C2 = (A*r || r) xor e. */
 bool mceliece_encapsulate(uint8_t c2[MCELIECE_WORD_SIZE], struct mceliece_coins *coins,
                           const uint8_t public_key[MCELIECE_PUBLIC_KEY_SIZE]);
+
+/* Makes count independent C2s in one pass over the matrix, which costs less for each. */
+bool mceliece_encapsulate_many(uint8_t (*c2)[MCELIECE_WORD_SIZE], struct mceliece_coins *coins,
+                               size_t count, const uint8_t public_key[MCELIECE_PUBLIC_KEY_SIZE]);
 
 /* False, with coins zeroed, unless e has weight t, C2 xor e is a codeword and r = T(e). */
 bool mceliece_decapsulate(struct mceliece_coins *coins, const uint8_t c2[MCELIECE_WORD_SIZE],

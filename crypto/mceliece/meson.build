@@ -1,0 +1,21 @@
+crypto_sources += files('mceliece.c')
+
+mceliece_kernel_sources = files(
+  'kernel/decode.c',
+  'kernel/encode.c',
+  'kernel/fft.c',
+  'kernel/gf.c',
+  'kernel/goppa.c',
+  'kernel/kernels.c',
+  'kernel/keygen.c',
+  'kernel/network.c',
+  'kernel/recurrence.c',
+  'kernel/systematic.c',
+  'kernel/word.c',
+)
+
+foreach path, flags : cpu_paths
+  crypto_path_libraries += static_library('mceliece_' + path, mceliece_kernel_sources,
+    c_args: strict_warnings + flags + ['-DMCELIECE_PATH=' + path],
+    include_directories: root_include)
+endforeach
