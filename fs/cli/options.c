@@ -1,5 +1,6 @@
 #include "fs/cli/options.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -18,9 +19,8 @@ struct parser {
 
 static bool is_given(const struct option_spec *spec)
 {
-    if (spec->flag)
-        return *spec->flag;
-    return spec->value ? *spec->value != NULL : spec->list->count > 0;
+    return (spec->flag && *spec->flag) || (spec->value && *spec->value) ||
+           (spec->list && spec->list->count > 0);
 }
 
 /* Fails with "SPEC what", as in "--label needs a value". */
@@ -38,6 +38,7 @@ static bool store(const struct parser *parser, const struct option_spec *spec, c
         *spec->value = value;
         return true;
     }
+    assert(spec->list);
     if (spec->list->count == OPTION_LIST_LIMIT)
         return refuse(parser, spec, "is given too many times");
     spec->list->items[spec->list->count++] = value;
