@@ -6,6 +6,8 @@ enum {
     GROUP_VECS = 7, /* Of an error vector, held in registers together. */
     WHOLE_VECS = MCELIECE_MESSAGE_SIZE / VEC_SIZE,
     LAST_VEC_OFFSET = MCELIECE_MESSAGE_SIZE - VEC_SIZE,
+    TILE_ROWS = 4,
+    ALIGNED_ROW_SIZE = (MCELIECE_MESSAGE_SIZE + 63) / 64 * 64,
     BLOCK_ROWS = 32, /* Of the matrix. They stay in the first-level cache for all the words. */
 };
 
@@ -15,13 +17,9 @@ static void add_to_group(struct plane *bits, size_t first, const uint8_t *positi
     for (size_t p = 0; p < count; p++) {
         unsigned position = load_le16(positions + 2 * p) % FIELD_SIZE;
         vec bit = vec_repeat(opaque(UINT64_C(1) << position % 64));
-        /* Both halves of a word carry its number, as not every path compares 64 bits at once. */
-        vec_i32 word = (vec_i32){0} + ((int32_t)(position / 64) - (int32_t)(first * VEC_WORDS));
         UNROLL
-        for (size_t i = 0; i < GROUP_VECS; i++) {
-            vec numbers = (vec){EACH_WORD(PICK_FROM, i * VEC_WORDS)};
-            sums[i] |= bit & (vec)(word == (vec_i32)(numbers << 32 | numbers));
-        }
+        for (size_t i = 0; i < GROUP_VECS; i++)
+            sums[i] |= bit & vec_word_is(position / 64 - first * VEC_WORDS, i);
     }
     UNROLL
     for (size_t i = 0; i < GROUP_VECS; i++)
@@ -37,13 +35,16 @@ unsigned add_errors(uint8_t *e, const uint8_t *positions, size_t count)
     return word_store(e, &bits);
 }
 
-/* A row is not a whole number of vectors, so its last vector overlaps the one before. */
-static vec last_vec_without_overlap(const uint8_t *r)
+/* A row is not a whole number of vectors, so its last vector overlaps the one before. The last
+ * vector of the message is zero where it does. */
+static void load_message(vec message[WHOLE_VECS + 1], const uint8_t *r)
 {
-    uint8_t bytes[VEC_SIZE] = {0};
-    size_t size = MCELIECE_MESSAGE_SIZE % VEC_SIZE;
-    memcpy(bytes + VEC_SIZE - size, r + MCELIECE_MESSAGE_SIZE - size, size);
-    return vec_load(bytes, 0);
+    size_t rest = MCELIECE_MESSAGE_SIZE % VEC_SIZE;
+    uint8_t keep[VEC_SIZE] = {0};
+    memset(keep + VEC_SIZE - rest, 0xff, rest);
+    for (size_t i = 0; i < WHOLE_VECS; i++)
+        message[i] = vec_load(r, i);
+    message[WHOLE_VECS] = vec_load(r + LAST_VEC_OFFSET, 0) & vec_load(keep, 0);
 }
 
 /* Halves both vectors, keeping their parities, and puts them side by side at a level. */
@@ -53,41 +54,63 @@ INLINE vec merge(vec a, vec b, unsigned level)
     return a ^ b;
 }
 
-/* Bit i of the result is the inner product of r with row i. */
-static uint32_t multiply_block(const uint8_t *rows, const uint8_t *r)
+/* The parity of bits i, i + 4, i + 8, ... of the result is the inner product with row i. */
+INLINE vec multiply_tile(const uint8_t *rows, size_t stride, const vec *message)
 {
-    vec last = last_vec_without_overlap(r);
-    vec sums[BLOCK_ROWS / 2];
-    for (size_t pair = 0; pair < BLOCK_ROWS / 2; pair++) {
-        const uint8_t *even = rows + 2 * pair * MCELIECE_MESSAGE_SIZE;
-        const uint8_t *odd = even + MCELIECE_MESSAGE_SIZE;
-        vec even_sum = vec_load(even + LAST_VEC_OFFSET, 0) & last;
-        vec odd_sum = vec_load(odd + LAST_VEC_OFFSET, 0) & last;
-        UNROLL
-        for (size_t i = 0; i < WHOLE_VECS; i++) {
-            even_sum ^= vec_load(even, i) & vec_load(r, i);
-            odd_sum ^= vec_load(odd, i) & vec_load(r, i);
-        }
-        sums[pair] = merge(even_sum, odd_sum, 0);
-    }
+    vec sums[TILE_ROWS];
     UNROLL
-    for (unsigned level = 1; BLOCK_ROWS >> level > 1; level++) {
-        for (size_t i = 0; i < (size_t)BLOCK_ROWS >> level >> 1; i++)
-            sums[i] = merge(sums[2 * i], sums[2 * i + 1], level);
+    for (size_t row = 0; row < TILE_ROWS; row++)
+        sums[row] = vec_load(rows + row * stride + LAST_VEC_OFFSET, 0) & message[WHOLE_VECS];
+    UNROLL
+    for (size_t i = 0; i < WHOLE_VECS; i++) {
+        UNROLL
+        for (size_t row = 0; row < TILE_ROWS; row++)
+            sums[row] ^= vec_load(rows + row * stride, i) & message[i];
     }
-    vec lane = vec_sum_lanes(sums[0]);
-    uint64_t word = lane[0] ^ lane[1];
-    return (uint32_t)(word ^ word >> 32);
+    return merge(merge(sums[0], sums[1], 0), merge(sums[2], sums[3], 0), 1);
+}
+
+/* Adds the products with the block of rows that starts at first_row to the word's parity bits. */
+INLINE void add_block(uint8_t *word, size_t first_row, const uint8_t *rows, size_t stride)
+{
+    vec message[WHOLE_VECS + 1];
+    load_message(message, word + MCELIECE_SYNDROME_SIZE);
+    vec sums[BLOCK_ROWS / TILE_ROWS];
+    for (size_t row = 0; row < BLOCK_ROWS; row += TILE_ROWS) {
+        /* The processor does not see a stream in four rows read side by side. */
+        if (stride == MCELIECE_MESSAGE_SIZE && first_row + row + TILE_ROWS < MCELIECE_PARITY_BITS) {
+            for (size_t line = 0; line < TILE_ROWS * stride; line += 64)
+                __builtin_prefetch(rows + (row + TILE_ROWS) * stride + line);
+        }
+        sums[row / TILE_ROWS] = multiply_tile(rows + row * stride, stride, message);
+    }
+    vec first_half = merge(merge(sums[0], sums[1], 2), merge(sums[2], sums[3], 2), 3);
+    vec second_half = merge(merge(sums[4], sums[5], 2), merge(sums[6], sums[7], 2), 3);
+    vec lane = vec_sum_lanes(merge(first_half, second_half, 4));
+    uint64_t folded = lane[0] ^ lane[1];
+    uint8_t *parity = word + first_row / 8;
+    store_le32(parity, load_le32(parity) ^ (uint32_t)(folded ^ folded >> 32));
+}
+
+/* Loads that cross cache lines are slow, so rows that serve several words are aligned first. */
+static void add_block_to_many(uint8_t (*words)[MCELIECE_WORD_SIZE], size_t count, size_t first_row,
+                              const uint8_t *rows)
+{
+    alignas(64) uint8_t aligned[BLOCK_ROWS * ALIGNED_ROW_SIZE];
+    for (size_t row = 0; row < BLOCK_ROWS; row++)
+        memcpy(aligned + row * ALIGNED_ROW_SIZE, rows + row * MCELIECE_MESSAGE_SIZE,
+               MCELIECE_MESSAGE_SIZE);
+    for (size_t i = 0; i < count; i++)
+        add_block(words[i], first_row, aligned, ALIGNED_ROW_SIZE);
 }
 
 void add_parity(uint8_t (*words)[MCELIECE_WORD_SIZE], size_t count, const uint8_t *public_key)
 {
     for (size_t row = 0; row < MCELIECE_PARITY_BITS; row += BLOCK_ROWS) {
         const uint8_t *rows = public_key + row * MCELIECE_MESSAGE_SIZE;
-        for (size_t i = 0; i < count; i++) {
-            uint8_t *parity = words[i] + row / 8;
-            uint32_t product = multiply_block(rows, words[i] + MCELIECE_SYNDROME_SIZE);
-            store_le32(parity, load_le32(parity) ^ product);
-        }
+        if (count == 1)
+            add_block(words[0], row, rows, MCELIECE_MESSAGE_SIZE);
+        else
+            add_block_to_many(words, count, row, rows);
     }
 }

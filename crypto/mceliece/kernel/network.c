@@ -68,7 +68,8 @@ void network_apply(struct plane *bits, const struct network *network)
 
 void network_undo(struct plane *bits, const struct network *network)
 {
-    for (unsigned stage = MCELIECE_M; stage-- > 0;) {
+    for (unsigned undone = 0; undone < MCELIECE_M; undone++) {
+        unsigned stage = MCELIECE_M - 1 - undone;
         UNROLL
         for (unsigned level = 0; level < MCELIECE_M; level++) {
             if (level <= stage)

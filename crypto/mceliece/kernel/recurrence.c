@@ -17,21 +17,27 @@ struct state {
     vec_i32 slack; /* Steps done, less twice the order so far. */
 };
 
-/* Moves on by one coefficient: the first of current becomes its discrepancy, and top its last.
- * Where grow is set, the old current and its discrepancy replace the previous ones. */
-INLINE void advance(struct state *state, size_t b, const vec current[STATE_VECS], vec top, vec grow)
+/* What a step does with previous. The same for all 13 bits of the coefficients. */
+struct choice {
+    vec grow;             /* The old current and its discrepancy take its place. */
+    vec keep[STATE_VECS]; /* Its words, less what multiplying by x has pushed past x^2t. */
+};
+
+/* Moves on by one coefficient: the first of current becomes its discrepancy, and top its last. */
+INLINE void advance(struct state *state, size_t b, const vec current[STATE_VECS], vec top,
+                    const struct choice *choice)
 {
     vec is_previous = vec_index_bit(WORD_LEVELS, 0);
     vec factors = state->factors.bits[b];
     vec discrepancy = -(SHUFFLE(current[0], current[0], PICK_SAME, 0) & 1);
-    state->factors.bits[b] =
-        vec_select(is_previous, discrepancy, vec_select(grow, vec_swap_words(factors), factors));
+    factors = vec_select(choice->grow, vec_swap_words(factors), factors);
+    state->factors.bits[b] = vec_select(is_previous, discrepancy, factors);
     UNROLL
     for (size_t i = 0; i < STATE_VECS; i++) {
         vec above = SHUFFLE(current[i], i + 1 < STATE_VECS ? current[i + 1] : top, PICK_FROM, 2);
         vec old = state->window[i].bits[b];
-        vec previous = vec_select(grow, vec_swap_words(old), old);
-        state->window[i].bits[b] = vec_select(is_previous, previous, current[i] >> 1 | above << 63);
+        vec previous = vec_select(choice->grow, vec_swap_words(old), old) & choice->keep[i];
+        state->window[i].bits[b] = previous | ((current[i] >> 1 | above << 63) & ~is_previous);
     }
 }
 
@@ -43,7 +49,7 @@ static void start(struct state *state, const struct poly *terms)
         vec current[STATE_VECS] = {0};
         for (size_t w = 0; w < POLY_WORDS; w++)
             current[2 * w / VEC_WORDS][2 * w % VEC_WORDS] = terms->bits[b][w];
-        advance(state, b, current, vec_repeat(b == 0), vec_repeat(0));
+        advance(state, b, current, vec_repeat(b == 0), &(struct choice){0});
     }
 }
 
@@ -59,32 +65,27 @@ static vec update_order(struct state *state)
     return (vec)grow;
 }
 
-/* Each step multiplies previous by x, which pushes one coefficient past the reduction mod x^2t. */
-static void drop_overflow(struct state *state, size_t done)
-{
-    size_t position = 2 * MCELIECE_T - 1 - done;
-    size_t word = position / 64 * 2 + 1;
-    vec here = (vec)((vec){EACH_WORD(PICK_FROM, 0)} == word % VEC_WORDS);
-    vec keep = ~(here & UINT64_C(1) << position % 64);
-    UNROLL
-    for (size_t b = 0; b < MCELIECE_M; b++)
-        state->window[word / VEC_WORDS].bits[b] &= keep;
-}
-
 static void step(struct state *state, size_t done)
 {
-    drop_overflow(state, done);
-    vec grow = update_order(state);
     struct gf products[STATE_VECS];
     for (size_t i = 0; i < STATE_VECS; i++)
         gf_multiply(&products[i], &state->window[i], &state->factors);
+
+    /* After the last step this wraps round, and nothing overflows. */
+    size_t overflow = 2 * MCELIECE_T - 2 - done;
+    struct choice choice = {.grow = update_order(state)};
+    UNROLL
+    for (size_t i = 0; i < STATE_VECS; i++) {
+        vec here = vec_word_is(overflow / 64 * 2 + 1, i) & UINT64_C(1) << overflow % 64;
+        choice.keep[i] = vec_index_bit(WORD_LEVELS, 0) & ~here;
+    }
     UNROLL
     for (size_t b = 0; b < MCELIECE_M; b++) {
         vec current[STATE_VECS];
         UNROLL
         for (size_t i = 0; i < STATE_VECS; i++)
             current[i] = products[i].bits[b] ^ vec_swap_words(products[i].bits[b]);
-        advance(state, b, current, vec_repeat(0), grow);
+        advance(state, b, current, vec_repeat(0), &choice);
     }
 }
 

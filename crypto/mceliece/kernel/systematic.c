@@ -6,7 +6,8 @@
 
 enum {
     STRIP_PANELS = STRIP_BITS / PANEL_BITS,
-    TILE_ROWS = 8 / STRIP_VECS, /* Their sums take 8 registers. */
+    TILE_VECS = 8, /* Held in registers together. */
+    TILE_ROWS = TILE_VECS / STRIP_VECS,
     CANDIDATE_WORDS = (1 + PIVOT_BLOCKS) / 2,
 };
 
@@ -23,31 +24,26 @@ static uint32_t field(const uint64_t *words, size_t index)
 static void add_to_tile(struct strip_row *rows, const uint32_t *selections,
                         const struct strip_row block[PANEL_BITS])
 {
-    vec sums[TILE_ROWS][STRIP_VECS];
+    vec sums[TILE_VECS];
     vec bits[TILE_ROWS];
     UNROLL
-    for (size_t r = 0; r < TILE_ROWS; r++) {
-        bits[r] = (vec)((vec_i32){0} + (int32_t)selections[r]);
-        UNROLL
-        for (size_t i = 0; i < STRIP_VECS; i++)
-            sums[r][i] = vec_load(&rows[r], i);
+    for (size_t i = 0; i < TILE_VECS; i++) {
+        sums[i] = vec_load(rows, i);
+        bits[i / STRIP_VECS] = (vec)((vec_i32){0} + (int32_t)selections[i / STRIP_VECS]);
     }
-    for (size_t source = PANEL_BITS; source-- > 0;) {
+    for (int source = PANEL_BITS - 1; source >= 0; source--) {
         UNROLL
-        for (size_t r = 0; r < TILE_ROWS; r++) {
-            vec selected = (vec)((vec_i32)bits[r] >> 31);
-            bits[r] += bits[r];
-            UNROLL
-            for (size_t i = 0; i < STRIP_VECS; i++)
-                sums[r][i] ^= vec_load(&block[source], i) & selected;
+        for (size_t i = 0; i < TILE_VECS; i++) {
+            vec selected = (vec)((vec_i32)bits[i / STRIP_VECS] >> 31);
+            sums[i] ^= vec_load(&block[source], i % STRIP_VECS) & selected;
         }
+        UNROLL
+        for (size_t r = 0; r < TILE_ROWS; r++)
+            bits[r] += bits[r];
     }
     UNROLL
-    for (size_t r = 0; r < TILE_ROWS; r++) {
-        UNROLL
-        for (size_t i = 0; i < STRIP_VECS; i++)
-            vec_store(&rows[r], i, sums[r][i]);
-    }
+    for (size_t i = 0; i < TILE_VECS; i++)
+        vec_store(rows, i, sums[i]);
 }
 
 /* Adds to each row the rows of the block that its word selects. */

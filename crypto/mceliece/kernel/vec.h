@@ -97,6 +97,14 @@ INLINE vec vec_index_bit(unsigned level, size_t index)
     return -(word_numbers >> (level - WORD_LEVELS) & 1);
 }
 
+/* Vector number index of the plane in which just one word is set. Not every path can compare 64
+ * bits at once, so both halves of a word carry its number. */
+INLINE vec vec_word_is(size_t word, size_t index)
+{
+    vec numbers = (vec){EACH_WORD(PICK_FROM, 0)} + index * VEC_WORDS;
+    return (vec)((vec_i32)(numbers << 32 | numbers) == (int32_t)word);
+}
+
 INLINE vec vec_lane(uint64_t low, uint64_t high)
 {
     return vec_select(vec_index_bit(WORD_LEVELS, 0), vec_repeat(high), vec_repeat(low));
