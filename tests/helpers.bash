@@ -147,6 +147,11 @@ stop_background() {
     done
 }
 
+# on_terminal [PROMPT ANSWER]... -- COMMAND...: see terminal.py.
+on_terminal() {
+    "$ROOT/tests/terminal.py" "$@"
+}
+
 # ---- Vaults and mounts. Call these directly, not through `run` or in a subshell.
 
 # make_vault [VAULT [OPTION...]]

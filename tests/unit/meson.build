@@ -1,5 +1,8 @@
 # NAME is built from test_NAME.c.
 unit_tests = [
+  'options',
+  'output',
+  'passphrase',
 ]
 
 foreach name : unit_tests
