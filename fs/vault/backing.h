@@ -1,0 +1,49 @@
+/* Calls on the backing store. None follows a symbolic link or waits on a FIFO, since anyone may
+ * have planted one. Those that return int give a negative errno on failure. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/stat.h>
+#include <sys/types.h>
+
+/* An entry of the directory fd or, if name is NULL, the open file fd itself. */
+struct place {
+    int fd;
+    const char *name;
+};
+
+/* A system call's result, with a failure as a negative errno. */
+int errno_result(long result);
+
+/* For calls that have no *at() form. Use it with their l- variant if place.name is set. */
+struct place_path {
+    char text[300];
+};
+struct place_path place_path(struct place place);
+
+int backing_stat(struct place place, struct stat *status);
+int backing_chmod(struct place place, mode_t mode);
+
+/* Runs action, and if that gives -EACCES, again while the owner has the permission bits in needed.
+ * We must read what a user may only write, and write pins into read-only directories. */
+int backing_with_access(struct place place, mode_t needed, int (*action)(void *), void *context);
+
+/* Opens a regular file with O_RDONLY or O_RDWR, whatever its mode. -EBADMSG for another kind. */
+int backing_open_file(struct place place, int access, struct stat *status);
+
+/* Short only at the end of the file. */
+ssize_t backing_read(int fd, void *buffer, size_t size, uint64_t offset);
+
+/* *written, if given, tells how far a failed write got. */
+int backing_write(int fd, const void *buffer, size_t size, uint64_t offset, size_t *written);
+
+/* Reads a whole regular file and returns its size. -EBADMSG if it is larger, or another kind. */
+int backing_read_small(struct place place, void *buffer, size_t capacity);
+
+/* Puts a synced file in place, whole or not at all. The directory itself is not synced. */
+int backing_write_small(struct place place, const void *bytes, size_t size);
+
+/* Takes O_PATH descriptors too. Succeeds on a store that cannot sync directories. */
+int backing_sync_directory(int fd);

@@ -1,0 +1,27 @@
+/* Where a file's plain bytes lie in its stored form. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "crypto/format/block.h"
+#include "crypto/format/header.h"
+
+/* 2^61 bytes. Stored offsets then stay below 2^62, where the lock bytes are. */
+#define PLAIN_SIZE_MAX ((uint64_t)1 << 61)
+
+uint64_t stored_offset_of_block(uint64_t index);
+
+/* The block that holds a stored byte. The header counts as block 0. */
+uint64_t block_at_stored_offset(uint64_t stored_offset);
+
+uint64_t stored_size_of(uint64_t plain_size);
+
+/* A stored size that no file can have gives one byte more than its whole blocks, so that readers
+ * run into the damage. */
+uint64_t plain_size_of(uint64_t stored_size);
+
+bool stored_size_is_valid(uint64_t stored_size);
+
+/* How many plain bytes a block holds. 0 for blocks past the end. */
+size_t block_plain_size(uint64_t index, uint64_t plain_size);
