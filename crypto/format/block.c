@@ -8,10 +8,13 @@
 
 #include "crypto/base/bytes.h"
 #include "crypto/base/secret.h"
-#include "crypto/pca/pca.h"
+#include "crypto/pca/pca256.h"
 
 #define TAG_SIZE ((size_t)16)
-#define COINS_SIZE ((size_t)32)
+
+_Static_assert(BLOCK_STORED_SIZE ==
+                   BLOCK_NONCE_SIZE + PCA256_MESSAGE_LIMIT + PCA256_OVERHEAD + TAG_SIZE,
+               "a stored block is a nonce, C1 and a tag");
 
 struct block_cipher {
     EVP_CIPHER_CTX *content;
@@ -64,13 +67,15 @@ void block_cipher_free(struct block_cipher *cipher)
 }
 
 /* The halves differ, as AES is a permutation. So coins are never all zeros or all ones. */
-static bool make_coins(struct block_cipher *cipher, uint8_t coins[COINS_SIZE], const uint8_t *nonce)
+static bool make_coins(struct block_cipher *cipher, struct pca256_buffer *masked,
+                       const uint8_t nonce[BLOCK_NONCE_SIZE])
 {
-    memcpy(coins, nonce, BLOCK_NONCE_SIZE);
-    memcpy(coins + BLOCK_NONCE_SIZE, nonce, BLOCK_NONCE_SIZE);
-    coins[BLOCK_NONCE_SIZE] ^= 1;
+    uint8_t input[PCA256_COINS_SIZE];
+    memcpy(input, nonce, BLOCK_NONCE_SIZE);
+    memcpy(input + BLOCK_NONCE_SIZE, nonce, BLOCK_NONCE_SIZE);
+    input[BLOCK_NONCE_SIZE] ^= 1;
     int written;
-    return EVP_EncryptUpdate(cipher->coins, coins, &written, coins, COINS_SIZE);
+    return EVP_EncryptUpdate(cipher->coins, masked->coins, &written, input, sizeof input);
 }
 
 static bool gcm_transform(EVP_CIPHER_CTX *context, uint8_t *out, const uint8_t *in, size_t size,
@@ -85,37 +90,19 @@ static bool gcm_transform(EVP_CIPHER_CTX *context, uint8_t *out, const uint8_t *
 }
 
 static bool seal_block(struct block_cipher *cipher, uint8_t *stored, const uint8_t *plain,
-                       size_t size, uint64_t index, const uint8_t *nonce)
+                       size_t size, uint64_t index, const uint8_t nonce[BLOCK_NONCE_SIZE])
 {
-    uint8_t masked[BLOCK_PLAIN_SIZE];
-    uint8_t coins[COINS_SIZE];
-    OSSL_PARAM tag[] = {OSSL_PARAM_octet_string(OSSL_CIPHER_PARAM_AEAD_TAG,
-                                                stored + size + BLOCK_OVERHEAD - TAG_SIZE,
-                                                TAG_SIZE),
-                        OSSL_PARAM_END};
+    struct pca256_buffer masked;
+    uint8_t *tag = stored + size + BLOCK_OVERHEAD - TAG_SIZE;
+    OSSL_PARAM parameters[] = {OSSL_PARAM_octet_string(OSSL_CIPHER_PARAM_AEAD_TAG, tag, TAG_SIZE),
+                               OSSL_PARAM_END};
+    if (!make_coins(cipher, &masked, nonce) ||
+        !EVP_EncryptInit_ex2(cipher->content, NULL, NULL, nonce, NULL) ||
+        !gcm_transform(cipher->content, masked.bytes, plain, size, index) ||
+        !EVP_CIPHER_CTX_get_params(cipher->content, parameters))
+        return false;
     memcpy(stored, nonce, BLOCK_NONCE_SIZE);
-    return make_coins(cipher, coins, nonce) &&
-           EVP_EncryptInit_ex2(cipher->content, NULL, NULL, nonce, NULL) &&
-           gcm_transform(cipher->content, masked, plain, size, index) &&
-           EVP_CIPHER_CTX_get_params(cipher->content, tag) &&
-           pca_encode_var(stored + BLOCK_NONCE_SIZE, masked, size,
-                          (struct pca_coins){coins, 8 * COINS_SIZE}) == PCA_OK;
-}
-
-static bool open_block(struct block_cipher *cipher, uint8_t *plain, const uint8_t *stored,
-                       size_t size, uint64_t index)
-{
-    uint8_t masked[BLOCK_PLAIN_SIZE];
-    uint8_t coins[COINS_SIZE];
-    uint8_t expected[TAG_SIZE];
-    memcpy(expected, stored + size + BLOCK_OVERHEAD - TAG_SIZE, TAG_SIZE);
-    OSSL_PARAM tag[] = {OSSL_PARAM_octet_string(OSSL_CIPHER_PARAM_AEAD_TAG, expected, TAG_SIZE),
-                        OSSL_PARAM_END};
-    return make_coins(cipher, coins, stored) &&
-           pca_decode_var(masked, stored + BLOCK_NONCE_SIZE, size,
-                          (struct pca_coins){coins, 8 * COINS_SIZE}) == PCA_OK &&
-           EVP_DecryptInit_ex2(cipher->content, NULL, NULL, stored, tag) &&
-           gcm_transform(cipher->content, plain, masked, size, index);
+    return pca256_encode_var(stored + BLOCK_NONCE_SIZE, &masked, size);
 }
 
 bool blocks_seal(struct block_cipher *cipher, uint8_t *stored, const uint8_t *plain,
@@ -130,18 +117,51 @@ bool blocks_seal(struct block_cipher *cipher, uint8_t *stored, const uint8_t *pl
     return true;
 }
 
+/* GCM writes plaintext before it checks the tag, so a failure wipes it. */
+static bool unmask(struct block_cipher *cipher, uint8_t *plain, const struct pca256_buffer *masked,
+                   const uint8_t *stored, size_t size, uint64_t index)
+{
+    uint8_t tag[TAG_SIZE];
+    memcpy(tag, stored + size + BLOCK_OVERHEAD - TAG_SIZE, TAG_SIZE);
+    const OSSL_PARAM parameters[] = {
+        OSSL_PARAM_octet_string(OSSL_CIPHER_PARAM_AEAD_TAG, tag, TAG_SIZE), OSSL_PARAM_END};
+    bool authentic = EVP_DecryptInit_ex2(cipher->content, NULL, NULL, stored, parameters) &&
+                     gcm_transform(cipher->content, plain, masked->bytes, size, index);
+    if (!authentic && size > 0)
+        secret_wipe(plain, size);
+    return authentic;
+}
+
+static size_t open_batch(struct block_cipher *cipher, uint8_t *plain, const uint8_t *stored,
+                         size_t size, uint64_t first_index, size_t count)
+{
+    size_t stride = size + BLOCK_OVERHEAD;
+    struct pca256_buffer masked[PCA256_BATCH_LIMIT];
+    for (size_t i = 0; i < count; i++)
+        if (!make_coins(cipher, &masked[i], stored + i * stride))
+            return 0;
+    size_t decoded = pca256_decode_var(masked, stored + BLOCK_NONCE_SIZE, stride, size, count);
+    for (size_t i = 0; i < decoded; i++)
+        if (!unmask(cipher, plain + i * size, &masked[i], stored + i * stride, size,
+                    first_index + i))
+            return i;
+    return decoded;
+}
+
 size_t blocks_open(struct block_cipher *cipher, uint8_t *plain, const uint8_t *stored,
                    size_t plain_size, uint64_t first_index, size_t count)
 {
     if (plain_size > BLOCK_PLAIN_SIZE)
         return 0;
-    for (size_t i = 0; i < count; i++) {
-        uint8_t *block = plain + i * plain_size;
-        if (!open_block(cipher, block, stored + i * (plain_size + BLOCK_OVERHEAD), plain_size,
-                        first_index + i)) {
-            secret_wipe(block, plain_size);
-            return i;
-        }
+    size_t done = 0;
+    while (done < count) {
+        size_t batch = count - done < PCA256_BATCH_LIMIT ? count - done : PCA256_BATCH_LIMIT;
+        size_t opened = open_batch(cipher, plain + done * plain_size,
+                                   stored + done * (plain_size + BLOCK_OVERHEAD), plain_size,
+                                   first_index + done, batch);
+        done += opened;
+        if (opened < batch)
+            break;
     }
-    return count;
+    return done;
 }
