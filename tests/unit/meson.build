@@ -1,10 +1,19 @@
 # NAME is built from test_NAME.c.
 unit_tests = [
+  'block',
   'options',
   'output',
   'passphrase',
+  'pca',
+  'pca256',
 ]
 
+test_support = static_library('test_support', 'seeded.c', 'vectors.c',
+  c_args: '-DSHARED_VECTORS="@0@/../shared/vectors"'.format(meson.project_source_root()),
+  include_directories: root_include,
+  dependencies: [libcrypto, cmocka])
+
 foreach name : unit_tests
-  test(name, executable('test_' + name, 'test_' + name + '.c', dependencies: [cli, cmocka]))
+  test(name, executable('test_' + name, 'test_' + name + '.c', dependencies: [cli, cmocka],
+    link_with: test_support))
 endforeach

@@ -1,0 +1,12 @@
+/* Expected values: lines of fields that spaces divide, where # starts a comment line. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* Calls check for each line of ../shared/vectors/NAME. Skips the test if the file is absent, and
+ * fails it if there is no line, or one without exactly field_count <= 8 fields. */
+void vectors_each(const char *name, size_t field_count, void (*check)(char *const *fields));
+
+/* Decodes hex, or "-" for nothing, and returns the size. Fails the test if it does not fit. */
+size_t vectors_hex(uint8_t *bytes, size_t capacity, const char *text);
