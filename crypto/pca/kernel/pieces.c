@@ -19,7 +19,8 @@ typedef uint32_t fraction;
 typedef uint64_t fraction;
 #endif
 
-typedef int8_t byte_vector __attribute__((vector_size(VECTOR_SIZE)));
+typedef uint8_t byte_vector __attribute__((vector_size(VECTOR_SIZE)));
+typedef int8_t signed_vector __attribute__((vector_size(VECTOR_SIZE)));
 typedef uint32_t quad_vector __attribute__((vector_size(VECTOR_SIZE)));
 typedef uint64_t word_vector __attribute__((vector_size(VECTOR_SIZE)));
 typedef fraction fraction_group __attribute__((vector_size(GROUP_SIZE * sizeof(fraction))));
@@ -81,6 +82,12 @@ static byte_vector load_bytes(const void *bytes)
     return vector;
 }
 
+/* 255 in each byte where a > b as signed numbers, and 0 elsewhere. */
+INLINE byte_vector above(byte_vector a, byte_vector b)
+{
+    return (byte_vector)((signed_vector)a > (signed_vector)b);
+}
+
 /* Each slot, from the lowest up, enters with its digit as its number, and raises by one the numbers
  * below it that are at or above that digit. A number is held less 127 and a limit is a digit less
  * 128, so one signed > decides. The loops unroll to keep the numbers in registers. */
@@ -89,23 +96,23 @@ uint32_t order_slots(uint8_t order[SLOT_LIMIT], const uint8_t coins[PCA256_COINS
 {
     fraction digits[SLOT_LIMIT];
     slot_digits(digits, coins, piece_count);
-    int8_t one_lane[2 * VECTOR_SIZE] = {[VECTOR_SIZE] = -1};
+    uint8_t one_lane[2 * VECTOR_SIZE] = {[VECTOR_SIZE] = 255};
     uint32_t digit_sum = 0;
 
     byte_vector numbers[SLOT_LIMIT / VECTOR_SIZE];
     UNROLL
     for (size_t top = 0; top < ARRAY_LENGTH(numbers); top++) {
         size_t first = top * VECTOR_SIZE;
-        numbers[top] = (byte_vector){0} + INT8_MIN; /* Above no limit, until its slot enters. */
+        numbers[top] = (byte_vector){0} + 128; /* Above no limit, until its slot enters. */
         for (size_t i = 0; i < VECTOR_SIZE && first + i < piece_count; i++) {
             uint32_t digit = (uint32_t)digits[first + i];
             digit_sum += digit;
             byte_vector limit = (byte_vector)((quad_vector){0} + (digit ^ 128) * 0x01010101);
-            byte_vector entry = load_bytes(one_lane + VECTOR_SIZE - i) & ((limit ^ INT8_MIN) + 1);
-            numbers[top] = (numbers[top] + entry) - (numbers[top] > limit);
+            byte_vector entry = load_bytes(one_lane + VECTOR_SIZE - i) & ((limit ^ 128) + 1);
+            numbers[top] = (numbers[top] + entry) - above(numbers[top], limit);
             UNROLL
             for (size_t lower = 0; lower < top; lower++)
-                numbers[lower] -= numbers[lower] > limit;
+                numbers[lower] -= above(numbers[lower], limit);
         }
     }
     memcpy(order, numbers, SLOT_LIMIT);
