@@ -1,0 +1,41 @@
+/* An identity's seed, sealed under a passphrase with Argon2id. See docs/format.md. */
+#pragma once
+
+#include "crypto/format/identity.h"
+#include "crypto/format/siv.h"
+#include "crypto/format/verdict.h"
+
+struct kdf_cost {
+    uint32_t memory_kib;
+    uint32_t passes;
+    uint32_t lanes;
+};
+
+#define KDF_COST_TEST ((struct kdf_cost){32, 1, 1})
+#define KDF_COST_DEFAULT ((struct kdf_cost){64 * 1024, 10, 4})
+#define KDF_COST_HIGH ((struct kdf_cost){1024 * 1024, 3, 4})
+
+/* Its bytes are its stored form. Seeds with the same setting share one run of Argon2id. */
+struct sealed_seed {
+    struct kdf_setting {
+        uint8_t cost[12];
+        uint8_t salt[16];
+    } setting;
+    uint8_t sealed[SIV_TAG_SIZE + SEED_SIZE];
+};
+
+/* With a fresh salt. */
+bool kdf_setting_make(struct kdf_setting *setting, struct kdf_cost cost);
+struct kdf_cost kdf_setting_cost(const struct kdf_setting *setting);
+bool kdf_setting_equal(const struct kdf_setting *a, const struct kdf_setting *b);
+
+/* Whether trying one passphrase on all these seeds stays within the limits on time and memory. */
+bool sealed_seeds_affordable(const struct sealed_seed *const *seeds, size_t count);
+
+/* Seals under sealed->setting. */
+bool sealed_seed_make(struct sealed_seed *sealed, const uint8_t seed[SEED_SIZE],
+                      struct span passphrase);
+
+/* Opens the first that the passphrase fits, or gives VERDICT_WRONG_KEY. */
+enum verdict sealed_seeds_open(uint8_t seed[SEED_SIZE], const struct sealed_seed *const *seeds,
+                               size_t count, struct span passphrase);

@@ -1,0 +1,65 @@
+/* The bytes of pcafs.vault: a small head, then each member's sealed public key. Opening a vault
+ * takes only the head. See docs/format.md. */
+#pragma once
+
+#include "crypto/format/keyring.h"
+#include "crypto/format/slot.h"
+
+#define VAULT_FILE_MAGIC "PCAFSVLT"
+#define VAULT_FILE_FIXED_SIZE ((size_t)44)
+#define VAULT_HEAD_MAX ((size_t)4 << 20)
+#define SEALED_KEY_MAX ((size_t)2 << 20)
+
+struct vault_entry {
+    unsigned kind;
+    const uint8_t *slot;
+    uint64_t key_offset;
+    size_t key_size;
+    const uint8_t *key_digest;
+};
+
+/* It points into the head's bytes. Nothing in it is authenticated. */
+struct vault_file {
+    const uint8_t *head;
+    size_t head_size;
+    size_t clear_size;
+    /* Of the whole file. */
+    uint64_t size;
+    const uint8_t *vault_id;
+    unsigned name_limit;
+    uint32_t generation;
+    size_t member_count;
+    struct vault_entry entries[MEMBER_MAX];
+};
+
+/* From the first VAULT_FILE_FIXED_SIZE bytes, or as many as there are. */
+enum verdict vault_file_head_size(size_t *head_size, const uint8_t *bytes, size_t size);
+
+/* Checks the head's checksum, form and limits. bytes may go on past the head. */
+enum verdict vault_file_parse(struct vault_file *file, const uint8_t *bytes, size_t size);
+
+/* Checks the entry's key_size bytes at key_offset against their digest. */
+enum verdict vault_entry_check_key(const struct vault_entry *entry, const uint8_t *sealed_key);
+
+/* Returns their number. */
+size_t vault_file_sealed_seeds(const struct vault_file *file,
+                               const struct sealed_seed *seeds[MEMBER_MAX]);
+
+/* Whether the head was written with this as its newest generation's secret. */
+bool vault_file_is_of_generation(const struct vault_file *file,
+                                 const uint8_t secret[GENERATION_SECRET_SIZE]);
+
+/* Finds the identity's slot, and the file key in it. */
+enum verdict vault_file_find_key(uint8_t file_key[SLOT_KEY_SIZE], const struct vault_file *file,
+                                 const struct identity *identity);
+
+/* Authenticates the head, and fills an empty keyring with all but the public keys. */
+enum verdict vault_file_open(struct keyring *keyring, const struct vault_file *file,
+                             const uint8_t file_key[SLOT_KEY_SIZE]);
+
+/* Gives a member of that keyring its public key. VERDICT_NEWER for a member of unknown kind. */
+enum verdict vault_file_open_key(struct member *member, const struct vault_entry *entry,
+                                 const uint8_t *sealed_key, const uint8_t file_key[SLOT_KEY_SIZE]);
+
+/* A whole file, under a fresh file key. Each member needs its public key. The caller frees it. */
+uint8_t *vault_file_seal(size_t *size, const struct keyring *keyring);
