@@ -1,8 +1,10 @@
 cli_sources = files(
   'commands.c',
+  'credential.c',
   'extpass.c',
   'help.c',
   'json.c',
+  'key_file.c',
   'options.c',
   'passphrase.c',
   'program.c',

@@ -5,6 +5,8 @@
 #include "fs/vault/problem.h"
 #include "fs/vault/vault.h"
 
+struct identity;
+struct stored_file;
 struct write_key;
 
 /* Exactly one of these is set. The caller keeps it, and may wipe it once the vault is open. */
@@ -21,13 +23,20 @@ enum vault_flag {
     VAULT_WILL_WRITE = 1,
     /* Fails with STATUS_OUTDATED under an outdated vault file. */
     VAULT_MUST_WRITE = 2,
-    /* Makes this vault file the one that the machine remembers: --accept-vault. */
+    /* --accept-vault: makes this vault file the one that the machine remembers. It also opens,
+     * read-only, one that is damaged only in its members' public keys. */
     VAULT_ACCEPT = 4,
+    /* No warning of an outdated vault file or a conflict copy, as a merge is to mend both. */
+    VAULT_WILL_MERGE = 8,
 };
 
 /* All that can be checked without a key. */
-bool vault_check(const char *path, struct problem *problem);
+bool vault_check(const char *path, unsigned flags, struct problem *problem);
 
-/* Starts no thread. Memory locks do not survive fork(), so a daemon forks first. */
+/* Leaves no thread running. Memory locks do not survive fork(), so a daemon forks first. */
 struct vault *vault_open(const char *path, const struct vault_key *key, unsigned flags,
                          struct problem *problem);
+
+/* The identity that a passphrase or seed gives. A seed is not yet checked against the file. */
+struct identity *vault_key_identity(const struct vault_key *key, const struct stored_file *stored,
+                                    struct problem *problem);

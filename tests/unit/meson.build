@@ -8,7 +8,7 @@ unit_tests = [
   'pca256',
 ]
 
-test_support = static_library('test_support', 'seeded.c', 'vectors.c',
+test_support = static_library('test_support', 'scratch_vault.c', 'seeded.c', 'vectors.c',
   c_args: '-DSHARED_VECTORS="@0@/../shared/vectors"'.format(meson.project_source_root()),
   include_directories: root_include,
   dependencies: [libcrypto, cmocka])

@@ -1,0 +1,351 @@
+#include "fs/vault/generations.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "crypto/base/bytes.h"
+#include "crypto/base/secret.h"
+
+/* Room to follow later vault files, after older generations have been retired. */
+#define ENTRY_MAX ((size_t)2 * GENERATION_MAX)
+#define SHARE_SECONDS 60
+#define RECOVERED_COUNT 1024
+
+struct entry {
+    struct generation generation;
+    /* Set once, under expansion_lock. */
+    struct identity *_Atomic identity;
+};
+
+/* A public key has a megabyte, so only the newest is kept. One that has been replaced lives until
+ * its last user is done. */
+struct writer {
+    atomic_uint references;
+    const struct entry *entry;
+    struct public_key *public_key;
+};
+
+struct known_agreement {
+    const struct entry *entry;
+    struct agreement agreement;
+};
+
+struct generations {
+    struct entry entries[ENTRY_MAX];
+    atomic_size_t count;
+    size_t count_at_start;
+    struct entry *_Atomic newest;
+
+    /* One expansion at a time bounds the memory. Taken before lock. */
+    pthread_mutex_t expansion_lock;
+
+    /* Held only to copy the fields below it. */
+    pthread_mutex_t lock;
+    struct writer *writer;
+    struct known_agreement writing;
+    time_t writing_since;
+    /* Placed by their shares, which are random and authenticated. */
+    struct known_agreement recovered[RECOVERED_COUNT];
+};
+
+static struct generations *generations_new(void)
+{
+    struct generations *set = secret_alloc(sizeof *set);
+    if (set) {
+        pthread_mutex_init(&set->expansion_lock, NULL);
+        pthread_mutex_init(&set->lock, NULL);
+    }
+    return set;
+}
+
+static void writer_release(struct writer *writer)
+{
+    if (writer && atomic_fetch_sub(&writer->references, 1) == 1) {
+        public_key_free(writer->public_key);
+        free(writer);
+    }
+}
+
+/* With one reference, and room for the key. */
+static struct writer *writer_new(const struct entry *entry)
+{
+    struct writer *writer = malloc(sizeof *writer);
+    if (!writer)
+        return NULL;
+    *writer = (struct writer){.references = 1, .entry = entry, .public_key = public_key_new()};
+    if (writer->public_key)
+        return writer;
+    writer_release(writer);
+    return NULL;
+}
+
+struct generations *generations_of_keyring(const struct keyring *keyring)
+{
+    struct generations *set = generations_new();
+    if (!set)
+        return NULL;
+    for (size_t i = 0; i < keyring->generation_count; i++)
+        set->entries[i].generation = keyring->generations[i];
+    set->count = set->count_at_start = keyring->generation_count;
+    set->newest = &set->entries[keyring->generation_count - 1];
+    return set;
+}
+
+struct generations *generations_of_write_key(const struct write_key *key)
+{
+    struct generations *set = generations_new();
+    if (!set)
+        return NULL;
+    struct entry *entry = &set->entries[0];
+    entry->generation.number = load_le32(key->generation);
+    memcpy(entry->generation.secret, key->generation_secret, GENERATION_SECRET_SIZE);
+    set->count = set->count_at_start = 1;
+    set->newest = entry;
+    set->writer = writer_new(entry);
+    if (!set->writer) {
+        generations_free(set);
+        return NULL;
+    }
+    memcpy(set->writer->public_key, &key->public_key, sizeof key->public_key);
+    return set;
+}
+
+void generations_free(struct generations *set)
+{
+    if (!set)
+        return;
+    for (size_t i = 0; i < set->count; i++)
+        identity_free(set->entries[i].identity);
+    writer_release(set->writer);
+    pthread_mutex_destroy(&set->expansion_lock);
+    pthread_mutex_destroy(&set->lock);
+    secret_free(set);
+}
+
+/* limit if it is not among the first limit entries. */
+static size_t index_of(const struct generations *set, size_t limit,
+                       const struct generation *generation)
+{
+    size_t index = 0;
+    while (index < limit && !generation_equal(&set->entries[index].generation, generation))
+        index++;
+    return index;
+}
+
+bool generations_add(struct generations *set, const struct keyring *keyring, bool move)
+{
+    size_t index = 0;
+    for (size_t i = 0; i < keyring->generation_count; i++) {
+        index = index_of(set, set->count, &keyring->generations[i]);
+        if (index == ENTRY_MAX)
+            return false;
+        if (index == set->count) {
+            set->entries[index].generation = keyring->generations[i];
+            set->count++;
+        }
+    }
+    if (move)
+        set->newest = &set->entries[index];
+    return true;
+}
+
+const struct generation *generations_newest(const struct generations *set)
+{
+    const struct entry *newest = set->newest;
+    return &newest->generation;
+}
+
+bool generations_was_old_at_start(const struct generations *set,
+                                  const struct generation *generation)
+{
+    size_t old_count = set->count_at_start - 1;
+    return index_of(set, old_count, generation) < old_count;
+}
+
+static struct writer *current_writer(struct generations *set)
+{
+    pthread_mutex_lock(&set->lock);
+    struct writer *writer = set->writer && set->writer->entry == set->newest ? set->writer : NULL;
+    if (writer)
+        writer->references++;
+    pthread_mutex_unlock(&set->lock);
+    return writer;
+}
+
+/* Under expansion_lock. */
+static struct writer *expand_writer(struct generations *set)
+{
+    struct entry *entry = set->newest;
+    struct writer *writer = writer_new(entry);
+    struct identity *identity =
+        writer ? identity_expand(entry->generation.seed, writer->public_key) : NULL;
+    if (!identity) {
+        writer_release(writer);
+        return NULL;
+    }
+    if (entry->identity)
+        identity_free(identity);
+    else
+        entry->identity = identity;
+    writer->references++;
+    pthread_mutex_lock(&set->lock);
+    struct writer *replaced = set->writer;
+    set->writer = writer;
+    pthread_mutex_unlock(&set->lock);
+    writer_release(replaced);
+    return writer;
+}
+
+static struct writer *writer_acquire(struct generations *set)
+{
+    struct writer *writer = current_writer(set);
+    if (writer)
+        return writer;
+    pthread_mutex_lock(&set->expansion_lock);
+    writer = current_writer(set);
+    if (!writer)
+        writer = expand_writer(set);
+    pthread_mutex_unlock(&set->expansion_lock);
+    return writer;
+}
+
+bool generations_prepare(struct generations *set)
+{
+    struct writer *writer = writer_acquire(set);
+    bool ready = writer != NULL;
+    writer_release(writer);
+    return ready;
+}
+
+static bool writing_agreement(struct generations *set, struct agreement *agreement,
+                              const struct writer *writer)
+{
+    /* This clock counts the time that the machine sleeps. */
+    struct timespec now;
+    if (clock_gettime(CLOCK_BOOTTIME, &now) < 0)
+        return false;
+    pthread_mutex_lock(&set->lock);
+    bool usable =
+        set->writing.entry == writer->entry && now.tv_sec - set->writing_since < SHARE_SECONDS;
+    *agreement = set->writing.agreement;
+    pthread_mutex_unlock(&set->lock);
+    if (usable)
+        return true;
+    if (!agreement_make(agreement, writer->public_key))
+        return false;
+    pthread_mutex_lock(&set->lock);
+    set->writing.entry = writer->entry;
+    set->writing.agreement = *agreement;
+    set->writing_since = now.tv_sec;
+    pthread_mutex_unlock(&set->lock);
+    return true;
+}
+
+int generations_new_header(struct generations *set, uint8_t header[HEADER_SIZE],
+                           struct file_keys *keys)
+{
+    struct writer *writer = writer_acquire(set);
+    if (!writer)
+        return -ENOMEM;
+    const struct generation *generation = &writer->entry->generation;
+    struct agreement agreement;
+    bool ok = writing_agreement(set, &agreement, writer) &&
+              header_make(header, keys, generation->number, generation->secret, &agreement,
+                          writer->public_key);
+    secret_wipe(&agreement, sizeof agreement);
+    writer_release(writer);
+    return ok ? 0 : -ENOMEM;
+}
+
+static int error_of(enum verdict verdict)
+{
+    if (verdict == VERDICT_NEWER)
+        return -EPROTONOSUPPORT;
+    return verdict == VERDICT_FAILED ? -ENOMEM : -EIO;
+}
+
+/* The MAC picks among generations that share a number. NULL sets *error. */
+static struct entry *authenticate(struct generations *set, struct header_digest *digest,
+                                  const uint8_t header[HEADER_SIZE], int *error)
+{
+    enum verdict verdict = header_digest(digest, header);
+    *error = verdict == VERDICT_OK ? -ENOKEY : error_of(verdict);
+    if (verdict != VERDICT_OK)
+        return NULL;
+    uint32_t number = header_generation(header);
+    for (size_t i = set->count; i-- > 0;) {
+        struct entry *entry = &set->entries[i];
+        if (entry->generation.number != number)
+            continue;
+        verdict = header_authenticate(header, digest, entry->generation.secret);
+        if (verdict == VERDICT_OK)
+            return entry;
+        *error = error_of(verdict);
+        if (verdict != VERDICT_WRONG_KEY)
+            break;
+    }
+    return NULL;
+}
+
+static const struct identity *identity_of(struct generations *set, struct entry *entry)
+{
+    if (!entry->identity) {
+        pthread_mutex_lock(&set->expansion_lock);
+        if (!entry->identity)
+            entry->identity = identity_expand(entry->generation.seed, NULL);
+        pthread_mutex_unlock(&set->expansion_lock);
+    }
+    return entry->identity;
+}
+
+static bool reading_agreement(struct generations *set, struct agreement *agreement,
+                              const struct entry *entry, const uint8_t capsule[CAPSULE_SIZE])
+{
+    struct known_agreement *known = &set->recovered[load_le32(capsule) % RECOVERED_COUNT];
+    pthread_mutex_lock(&set->lock);
+    bool usable =
+        known->entry == entry && memcmp(known->agreement.share, capsule, X25519_SIZE) == 0;
+    *agreement = known->agreement;
+    pthread_mutex_unlock(&set->lock);
+    if (usable)
+        return true;
+    if (!agreement_recover(agreement, capsule, entry->identity))
+        return false;
+    pthread_mutex_lock(&set->lock);
+    known->entry = entry;
+    known->agreement = *agreement;
+    pthread_mutex_unlock(&set->lock);
+    return true;
+}
+
+int generations_open_header(struct generations *set, const uint8_t header[HEADER_SIZE],
+                            struct file_keys *keys)
+{
+    struct header_digest digest;
+    int error;
+    struct entry *entry = authenticate(set, &digest, header, &error);
+    if (!entry)
+        return error;
+    const struct identity *identity = identity_of(set, entry);
+    if (!identity)
+        return -ENOMEM;
+    struct agreement agreement;
+    bool ok = reading_agreement(set, &agreement, entry, header_capsule(header)) &&
+              header_open(keys, header, &digest, entry->generation.secret, &agreement, identity);
+    secret_wipe(&agreement, sizeof agreement);
+    return ok ? 0 : -EIO;
+}
+
+int generations_set_header_flags(struct generations *set, uint8_t header[HEADER_SIZE],
+                                 unsigned flags)
+{
+    struct header_digest digest;
+    int error;
+    const struct entry *entry = authenticate(set, &digest, header, &error);
+    if (!entry)
+        return error;
+    return header_set_flags(header, flags, &digest, entry->generation.secret) ? 0 : -ENOMEM;
+}

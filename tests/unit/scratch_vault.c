@@ -1,0 +1,73 @@
+#include "tests/unit/scratch_vault.h"
+
+#include <ftw.h>
+#include <limits.h>
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "crypto/base/secret.h"
+#include "crypto/format/write_key.h"
+#include "fs/vault/change.h"
+#include "fs/vault/create.h"
+
+#include <cmocka.h>
+
+static const struct span passphrase = {SCRATCH_PASSPHRASE, sizeof SCRATCH_PASSPHRASE - 1};
+
+struct vault *scratch_vault_new(size_t name_max)
+{
+    const char *base = getenv("TMPDIR");
+    char folder[PATH_MAX / 2];
+    (void)snprintf(folder, sizeof folder, "%s/pcafs-test-XXXXXX", base ? base : "/tmp");
+    assert_non_null(mkdtemp(folder));
+    char path[PATH_MAX];
+    (void)snprintf(path, sizeof path, "%s/state", folder);
+    assert_int_equal(setenv("XDG_STATE_HOME", path, 1), 0);
+    (void)snprintf(path, sizeof path, "%s/vault", folder);
+
+    struct problem problem = {0};
+    struct new_member *member =
+        new_member_with_passphrase("owner", passphrase, KDF_COST_TEST, &problem);
+    struct vault *vault = NULL;
+    if (member && vault_create(path, &member, 1, name_max, &problem))
+        vault = vault_open(path, &(struct vault_key){.passphrase = passphrase}, 0, &problem);
+    new_member_free(member);
+    assert_string_equal(problem.text, "");
+    assert_non_null(vault);
+    return vault;
+}
+
+struct vault *scratch_vault_write_only(struct vault *vault)
+{
+    struct problem problem = {0};
+    struct keyring *keyring = vault_read_keyring(vault, &problem);
+    assert_non_null(keyring);
+    struct write_key *key = write_key_new(keyring);
+    assert_non_null(key);
+    struct vault *write_only =
+        vault_open(vault_path(vault), &(struct vault_key){.write_key = key}, 0, &problem);
+    secret_free(key);
+    keyring_free(keyring);
+    assert_non_null(write_only);
+    return write_only;
+}
+
+static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk)
+{
+    (void)status;
+    (void)type;
+    (void)walk;
+    return remove(path);
+}
+
+void scratch_vault_delete(struct vault *vault)
+{
+    char folder[PATH_MAX];
+    (void)snprintf(folder, sizeof folder, "%s/", vault_path(vault));
+    folder[strlen(folder) - strlen("/vault/")] = '\0';
+    vault_close(vault);
+    assert_int_equal(nftw(folder, remove_entry, 16, FTW_DEPTH | FTW_PHYS), 0);
+}
