@@ -3,4 +3,15 @@
 
 #include "fs/cli/commands.h"
 
-/* As in: command_function command_init; */
+command_function command_add;
+command_function command_decrypt;
+command_function command_encrypt;
+command_function command_info;
+command_function command_init;
+command_function command_keygen;
+command_function command_list;
+command_function command_merge;
+command_function command_passwd;
+command_function command_remove;
+command_function command_rotate;
+command_function command_write_key;

@@ -1,8 +1,20 @@
 #include "fs/cli/program.h"
 #include "keytool/commands.h"
 
+/* In the order of the help. */
 static const struct command commands[] = {
-    /* {"name", command_name, "what it does"}, in the order of the help. */
+    {"init", command_init, "create a vault"},
+    {"keygen", command_keygen, "make a key pair"},
+    {"add", command_add, "add a member"},
+    {"list", command_list, "list a vault's members and generations"},
+    {"info", command_info, "tell what a vault or a file is, without a key"},
+    {"passwd", command_passwd, "change a passphrase"},
+    {"remove", command_remove, "remove a member"},
+    {"rotate", command_rotate, "give new files new keys"},
+    {"write-key", command_write_key, "make a key that writes but cannot read"},
+    {"merge", command_merge, "take in a conflict copy of the vault file"},
+    {"encrypt", command_encrypt, "encrypt one file to public keys"},
+    {"decrypt", command_decrypt, "decrypt such a file"},
     {0},
 };
 

@@ -1,5 +1,23 @@
 keytool_sources = files(
+  'add.c',
+  'decrypt.c',
+  'encrypt.c',
+  'enrol.c',
+  'facts.c',
+  'info.c',
+  'init.c',
+  'keygen.c',
+  'keyholder.c',
+  'list.c',
   'main.c',
+  'merge.c',
+  'message_io.c',
+  'output_file.c',
+  'passwd.c',
+  'recognise.c',
+  'remove.c',
+  'rotate.c',
+  'write_key.c',
 )
 
 keytool = executable('pcafs-keytool', keytool_sources,
