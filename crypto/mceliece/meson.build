@@ -1,4 +1,4 @@
-crypto_sources += files('mceliece.c')
+crypto_sources += files('declassify.c', 'mceliece.c')
 
 mceliece_kernel_sources = files(
   'kernel/decode.c',

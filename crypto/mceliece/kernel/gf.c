@@ -3,8 +3,8 @@
 /* Keeps a sum in the order written. Regrouped, it needs more registers than there are. */
 INLINE vec in_order(vec x)
 {
-#if defined(__x86_64__)
-    __asm__("" : "+v"(x));
+#ifdef __x86_64__
+    HIDE("+v", x);
 #endif
     return x;
 }

@@ -51,10 +51,20 @@ typedef vec unaligned_vec __attribute__((aligned(1), may_alias));
 #define PICK_FROM(i, first) ((i) + (first))
 #define PICK_SAME(i, word) (word)
 
+/* Hides a variable's value from the optimiser. MemorySanitizer cannot follow it through that. */
+#ifdef __has_feature
+#if __has_feature(memory_sanitizer)
+#define HIDE(constraint, variable) (void)0
+#endif
+#endif
+#ifndef HIDE
+#define HIDE(constraint, variable) __asm__("" : constraint(variable))
+#endif
+
 /* Keeps the compiler from learning that a mask has two values, and so from branching on it. */
 INLINE uint64_t opaque(uint64_t value)
 {
-    __asm__("" : "+r"(value));
+    HIDE("+r", value);
     return value;
 }
 
