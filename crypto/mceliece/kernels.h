@@ -60,3 +60,6 @@ struct mceliece_kernels {
 extern const struct mceliece_kernels mceliece_kernels_portable;
 extern const struct mceliece_kernels mceliece_kernels_avx2;
 extern const struct mceliece_kernels mceliece_kernels_avx512;
+
+/* Those of the CPU path in use. */
+const struct mceliece_kernels *mceliece_kernels(void);

@@ -12,10 +12,10 @@
 /* More than any kernel takes in an optimised build. tests/constant_time checks it. */
 #define KERNEL_STACK_SIZE (32 * 1024)
 
-/* An error vector takes 158 positions on average, and more than these once in a million. */
+/* An error vector takes 158 positions on average, and very rarely more than these. */
 #define POSITIONS_PER_DRAW 192
 
-static const struct mceliece_kernels *kernels(void)
+const struct mceliece_kernels *mceliece_kernels(void)
 {
     static const struct mceliece_kernels *const by_path[CPU_PATH_COUNT] = {
         [CPU_PORTABLE] = &mceliece_kernels_portable,
@@ -43,7 +43,7 @@ static void xor_into(uint8_t *restrict target, const uint8_t *restrict source, s
 static bool search_key(struct mceliece_secret_key *key, uint8_t *public_key, const uint8_t *seed,
                        struct key_material *material)
 {
-    const struct mceliece_kernels *path = kernels();
+    const struct mceliece_kernels *path = mceliece_kernels();
     struct keygen_workspace *workspace = secret_alloc(path->workspace_size());
     if (!workspace)
         return false;
@@ -91,7 +91,8 @@ bool mceliece_random_error(uint8_t e[MCELIECE_WORD_SIZE])
         }
         unused -= missing;
         /* How many draws were repeats or out of range is independent of the final vector. */
-        missing = MCELIECE_T - declassify(kernels()->add_errors(e, positions[unused], missing));
+        missing =
+            MCELIECE_T - declassify(mceliece_kernels()->add_errors(e, positions[unused], missing));
     }
     secret_wipe(positions, sizeof positions);
     wipe_kernel_stack();
@@ -106,7 +107,7 @@ bool mceliece_hash_error(uint8_t r[MCELIECE_MESSAGE_SIZE], const uint8_t e[MCELI
 static void add_parity(uint8_t (*words)[MCELIECE_WORD_SIZE], size_t count,
                        const uint8_t *public_key)
 {
-    kernels()->add_parity(words, count, public_key);
+    mceliece_kernels()->add_parity(words, count, public_key);
     wipe_kernel_stack();
 }
 
@@ -167,7 +168,7 @@ static bool keep_if(uint64_t valid, void *result, size_t size)
 bool mceliece_decode(uint8_t e[MCELIECE_WORD_SIZE], const uint8_t word[MCELIECE_WORD_SIZE],
                      const struct mceliece_secret_key *key)
 {
-    uint64_t valid = kernels()->decode(e, word, key);
+    uint64_t valid = mceliece_kernels()->decode(e, word, key);
     wipe_kernel_stack();
     return keep_if(valid, e, MCELIECE_WORD_SIZE);
 }
@@ -175,7 +176,7 @@ bool mceliece_decode(uint8_t e[MCELIECE_WORD_SIZE], const uint8_t word[MCELIECE_
 bool mceliece_decapsulate(struct mceliece_coins *coins, const uint8_t c2[MCELIECE_WORD_SIZE],
                           const struct mceliece_secret_key *key)
 {
-    uint64_t valid = kernels()->decode(coins->e, c2, key);
+    uint64_t valid = mceliece_kernels()->decode(coins->e, c2, key);
     valid &= mceliece_hash_error(coins->r, coins->e);
     wipe_kernel_stack();
 

@@ -1,6 +1,9 @@
 # NAME is built from test_NAME.c.
 unit_tests = [
   'block',
+  'mceliece_c2',
+  'mceliece_decoder',
+  'mceliece_keys',
   'options',
   'output',
   'passphrase',
@@ -8,7 +11,7 @@ unit_tests = [
   'pca256',
 ]
 
-test_support = static_library('test_support', 'scratch_vault.c', 'seeded.c', 'vectors.c',
+test_support = static_library('test_support', 'scratch_vault.c', 'mceliece_fixture.c', 'seeded.c', 'vectors.c',
   c_args: '-DSHARED_VECTORS="@0@/../shared/vectors"'.format(meson.project_source_root()),
   include_directories: root_include,
   dependencies: [libcrypto, cmocka])

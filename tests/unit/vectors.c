@@ -36,8 +36,9 @@ void vectors_each(const char *name, size_t field_count, void (*check)(char *cons
     while (getline(&line, &capacity, file) > 0) {
         if (line[0] == '#')
             continue;
-        char *fields[FIELD_LIMIT];
-        assert_int_equal(split(fields, line), field_count);
+        char *fields[FIELD_LIMIT] = {0};
+        size_t count = split(fields, line);
+        assert_int_equal(count, field_count ? field_count : count);
         check(fields);
         checked++;
     }
