@@ -20,3 +20,10 @@ foreach name : unit_tests
   test(name, executable('test_' + name, 'test_' + name + '.c', dependencies: [cli, cmocka],
     link_with: test_support))
 endforeach
+
+# Apart from the rest, because paper_support.c replaces the random generator.
+foreach name : ['paper', 'paper_weaknesses']
+  test(name, executable('test_' + name, 'test_' + name + '.c', 'paper_attacks.c', 'paper_support.c',
+    dependencies: [crypto, cmocka],
+    link_with: test_support))
+endforeach
