@@ -14,4 +14,5 @@ command_function command_merge;
 command_function command_passwd;
 command_function command_remove;
 command_function command_rotate;
+command_function command_speed;
 command_function command_write_key;

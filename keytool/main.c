@@ -15,6 +15,7 @@ static const struct command commands[] = {
     {"merge", command_merge, "take in a conflict copy of the vault file"},
     {"encrypt", command_encrypt, "encrypt one file to public keys"},
     {"decrypt", command_decrypt, "decrypt such a file"},
+    {"speed", command_speed, "time the cryptography on this CPU"},
     {0},
 };
 

@@ -17,6 +17,7 @@ keytool_sources = files(
   'recognise.c',
   'remove.c',
   'rotate.c',
+  'speed.c',
   'write_key.c',
 )
 
