@@ -6,6 +6,7 @@
 command_function command_add;
 command_function command_decrypt;
 command_function command_encrypt;
+command_function command_fsck;
 command_function command_info;
 command_function command_init;
 command_function command_keygen;

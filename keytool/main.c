@@ -13,6 +13,7 @@ static const struct command commands[] = {
     {"rotate", command_rotate, "give new files new keys"},
     {"write-key", command_write_key, "make a key that writes but cannot read"},
     {"merge", command_merge, "take in a conflict copy of the vault file"},
+    {"fsck", command_fsck, "check a vault, and repair it"},
     {"encrypt", command_encrypt, "encrypt one file to public keys"},
     {"decrypt", command_decrypt, "decrypt such a file"},
     {"speed", command_speed, "time the cryptography on this CPU"},

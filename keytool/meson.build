@@ -4,6 +4,8 @@ keytool_sources = files(
   'encrypt.c',
   'enrol.c',
   'facts.c',
+  'findings.c',
+  'fsck.c',
   'info.c',
   'init.c',
   'keygen.c',

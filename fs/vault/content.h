@@ -22,6 +22,8 @@ struct content_settings {
     bool shared;
     /* If set, the keys of new files are put here, and keys are looked for here. */
     struct key_store *kept_keys;
+    /* For recovery: if set, this header stands in for the stored one. It must outlive the file. */
+    const uint8_t *header;
 };
 
 struct content;

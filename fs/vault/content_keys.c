@@ -62,6 +62,10 @@ static int publish_keys(struct content *content, int result)
 
 static int read_header(const struct content *content, uint8_t header[HEADER_SIZE])
 {
+    if (content->settings.header) {
+        memcpy(header, content->settings.header, HEADER_SIZE);
+        return 0;
+    }
     ssize_t size = backing_read(content->fd, header, HEADER_SIZE, 0);
     if (size < 0)
         return (int)size;

@@ -35,8 +35,14 @@ static int read_pin(struct dir *dir)
 
 int dir_open(struct dir *dir, const struct dir *parent, const char *stored_name)
 {
+    return dir_open_as(dir, parent, stored_name, stored_name);
+}
+
+int dir_open_as(struct dir *dir, const struct dir *parent, const char *stored_name,
+                const char *true_name)
+{
     *dir = (struct dir){.vault = parent->vault, .fd = -1};
-    if (!stored_name_tag(dir->unpinned_iv, stored_name))
+    if (!stored_name_tag(dir->unpinned_iv, true_name))
         return -EBADMSG;
     dir->fd = openat(parent->fd, stored_name, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     int result = dir->fd < 0 ? -errno : read_pin(dir);

@@ -30,6 +30,10 @@ int dir_open_root(struct dir *dir, struct vault *vault);
 /* -ENOTDIR for anything but a directory, and so for a symbolic link to one. */
 int dir_open(struct dir *dir, const struct dir *parent, const char *stored_name);
 
+/* The same for a directory whose stored name is damaged: the tag is taken from true_name. */
+int dir_open_as(struct dir *dir, const struct dir *parent, const char *stored_name,
+                const char *true_name);
+
 void dir_close(struct dir *dir);
 
 /* Writes and syncs a pin for dir->iv, so that the directory's names outlive a rename. */

@@ -40,6 +40,8 @@ vault_sources = files(
   'xattr.c',
 )
 
+subdir('offline')
+
 vault_library = static_library('pcavault', vault_sources,
   c_args: strict_warnings,
   dependencies: [crypto, utf8proc])

@@ -124,7 +124,7 @@ bool name_has_conflict_suffix(const char *name)
            strspn(name + length - CONFLICT_DIGITS, "0123456789abcdef") == CONFLICT_DIGITS;
 }
 
-static bool is_stored_length(size_t length)
+bool has_stored_length(size_t length)
 {
     size_t size = BASE64_DECODED_SIZE(length);
     return size >= SIV_TAG_SIZE && size % NAME_PAD_SIZE == 0 && BASE64_LENGTH(size) == length;
@@ -140,7 +140,7 @@ int stored_name_read(char name[NAME_PLAIN_MAX + 1], const struct dir *dir, const
     int kind = (int)read_short(name, dir, text, run);
     if (kind == NAME_DAMAGED)
         kind = read_long(name, dir, text);
-    if (kind == NAME_DAMAGED && (text[run] != '\0' || !is_stored_length(run)))
+    if (kind == NAME_DAMAGED && (text[run] != '\0' || !has_stored_length(run)))
         return NAME_FOREIGN;
     if (kind == NAME_CONFLICT && !add_conflict_suffix(name, text))
         return -ENOMEM;

@@ -40,5 +40,8 @@ int stored_name_read(char name[NAME_PLAIN_MAX + 1], const struct dir *dir, const
 /* Whether a plain name has the suffix under which conflict copies show. */
 bool name_has_conflict_suffix(const char *name);
 
+/* Whether a name that no sync client has touched can be this long. */
+bool has_stored_length(size_t length);
+
 bool stored_name_tag(uint8_t tag[SIV_TAG_SIZE], const char *text);
 struct side_file_name side_file_name(const char *text);

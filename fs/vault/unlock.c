@@ -135,10 +135,15 @@ static bool take_latest_file(struct vault *vault, const struct vault_key *key, u
 }
 
 /* Sync clients put their mark before the extension or behind it. */
+bool is_copy_of_vault_file(const char *name)
+{
+    return fnmatch("pcafs?*.vault", name, 0) == 0 ||
+           fnmatch(VAULT_FILE_NAME "*conflict*", name, FNM_CASEFOLD) == 0;
+}
+
 static bool warn_of_conflict_copy(const char *name, void *vault)
 {
-    bool is_copy = fnmatch("pcafs?*.vault", name, 0) == 0 ||
-                   fnmatch(VAULT_FILE_NAME "*conflict*", name, FNM_CASEFOLD) == 0;
+    bool is_copy = is_copy_of_vault_file(name);
     if (is_copy)
         log_line("%s/%s looks like a conflict copy of " VAULT_FILE_NAME
                  ", and some files may need its keys; take them in with pcafs-keytool merge",

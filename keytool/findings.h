@@ -1,0 +1,30 @@
+/* Findings and progress, for people or as JSON. */
+#pragma once
+
+#include "fs/cli/json.h"
+#include "fs/cli/progress.h"
+#include "fs/vault/offline/finding.h"
+#include "fs/vault/problem.h"
+
+/* It must not move once started. */
+struct findings {
+    struct reporter reporter;
+    struct progress progress;
+    /* Lines go to standard output if they are the command's result, and else are logged. */
+    bool is_result;
+    /* If set, each finding is an object in its open array, and no line is printed. */
+    struct json *json;
+};
+
+/* action is for the progress line; NULL shows none. */
+void findings_start(struct findings *findings, const char *action);
+
+/* Clears the progress line. Gives false, with STATUS_FAILED, if the work ended with an error or
+ * could not write something. */
+bool findings_end(struct findings *findings, const char *folder, int error,
+                  struct problem *problem);
+
+uint64_t findings_damage(const struct findings *findings);
+
+/* "s", unless count is 1. */
+const char *plural(uint64_t count);

@@ -1,0 +1,85 @@
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "fs/cli/options.h"
+#include "fs/vault/offline/check.h"
+#include "keytool/commands.h"
+#include "keytool/facts.h"
+#include "keytool/findings.h"
+#include "keytool/keyholder.h"
+
+struct fsck {
+    struct keyholder holder;
+    bool as_json;
+    struct findings findings;
+    struct tally tally;
+};
+
+static void print_summary(const struct fsck *fsck, struct json *json, bool is_complete)
+{
+    const struct tally *tally = &fsck->tally;
+    uint64_t damage = findings_damage(&fsck->findings);
+    if (fsck->as_json) {
+        json_bool(json, "complete", is_complete);
+        json_number(json, "directories", tally->directories);
+        json_number(json, "files", tally->files);
+        json_number(json, "bytes", tally->bytes);
+        json_number(json, "damage", damage);
+    } else if (is_complete) {
+        (void)printf("checked %" PRIu64 " file%s (%" PRIu64 " bytes) in %" PRIu64
+                     " director%s: %s\n",
+                     tally->files, plural(tally->files), tally->bytes, tally->directories,
+                     tally->directories == 1 ? "y" : "ies", damage ? "damage found" : "no damage");
+    }
+}
+
+static bool conclude(const struct fsck *fsck, struct problem *problem)
+{
+    uint64_t damage = findings_damage(&fsck->findings);
+    if (damage == 0)
+        return true;
+    return fail(problem, STATUS_DAMAGE,
+                "%s has %" PRIu64 " fault%s; restore from a backup, or keep what is intact with "
+                "pcafs-keytool fsck --repair",
+                fsck->holder.folder, damage, plural(damage));
+}
+
+static bool run(struct fsck *fsck, struct vault *vault, struct problem *problem)
+{
+    struct findings *findings = &fsck->findings;
+    struct facts facts = facts_begin(fsck->as_json);
+    findings_start(findings, fsck->as_json && isatty(STDOUT_FILENO) ? NULL : "checking");
+    findings->is_result = true;
+    if (fsck->as_json) {
+        findings->json = &facts.json;
+        json_begin_array(&facts.json, "findings");
+    }
+    int result = vault_check_tree(vault, &findings->reporter, &fsck->tally, NULL);
+    bool ok = findings_end(findings, fsck->holder.folder, result, problem);
+    if (fsck->as_json)
+        json_end_array(&facts.json);
+    print_summary(fsck, &facts.json, result == 0);
+    facts_end(&facts);
+    return ok && conclude(fsck, problem);
+}
+
+bool command_fsck(int argc, char **argv, struct problem *problem)
+{
+    struct fsck fsck = {0};
+    const struct option_spec options[] = {
+        JSON_OPTION(&fsck.as_json),
+        KEYHOLDER_OPTIONS(&fsck.holder),
+        {0},
+    };
+    const struct usage usage = {
+        "pcafs-keytool fsck",
+        "Checks every name, header and block of a vault. The status is 26 if it finds damage.",
+        options,
+    };
+    if (!options_parse(&usage, argc, argv, problem))
+        return false;
+    struct vault *vault = keyholder_unlock(&fsck.holder, 0, problem);
+    bool ok = vault && run(&fsck, vault, problem);
+    vault_close(vault);
+    return ok;
+}
