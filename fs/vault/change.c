@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-#include "crypto/base/secret.h"
 #include "fs/vault/stored_write.h"
 #include "fs/vault/vault_private.h"
 
@@ -58,7 +57,7 @@ struct keyring *vault_read_other_keyring(const struct vault *vault, const char *
     struct keyring *keyring =
         stored_file_unseal(&stored, key ? other : vault->identity, false, problem);
     identity_free(other);
-    if (!keyring || secret_equal(keyring->name_secret, vault->name_secret, NAME_SECRET_SIZE))
+    if (!keyring || vault_owns_keyring(vault, keyring))
         return keyring;
     keyring_free(keyring);
     return fail_as_other_vault(vault, path, problem);

@@ -20,15 +20,17 @@ enum outcome {
     OUTCOME_REFUSED,
 };
 
-static bool same_vault(const struct vault *vault, const struct keyring *keyring)
+bool vault_owns_keyring(const struct vault *vault, const struct keyring *keyring)
 {
     return memcmp(keyring->vault_id, vault->newest.vault_id, VAULT_ID_SIZE) == 0 &&
+           keyring->name_limit == vault->name_limit &&
            secret_equal(keyring->name_secret, vault->name_secret, NAME_SECRET_SIZE);
 }
 
 bool vault_is_continued_by(const struct vault *vault, const struct keyring *keyring)
 {
-    return same_vault(vault, keyring) && keyring_newest(keyring)->number >= vault->newest.number &&
+    return vault_owns_keyring(vault, keyring) &&
+           keyring_newest(keyring)->number >= vault->newest.number &&
            keyring_descends_from(keyring, &vault->newest.mark);
 }
 
@@ -100,7 +102,8 @@ static enum outcome follow_keyring(struct vault *vault, const struct stored_file
                                : refuse(stored, if_not_continued, problem);
     /* Files of another line can be read, even though none is written under it. */
     bool move = outcome == OUTCOME_FOLLOWED;
-    if (same_vault(vault, keyring) && !generations_add(vault->generations, keyring, move) && move) {
+    if (vault_owns_keyring(vault, keyring) && !generations_add(vault->generations, keyring, move) &&
+        move) {
         fail(problem, STATUS_FAILED, "%s has had too many generations; mount it again",
              vault->path);
         return OUTCOME_REFUSED;

@@ -34,6 +34,9 @@ struct vault {
     int64_t retry_time;
 };
 
+/* Whether it agrees in all that never changes. */
+bool vault_owns_keyring(const struct vault *vault, const struct keyring *keyring);
+
 /* Whether the keyring is of this vault and descends from its newest generation. */
 bool vault_is_continued_by(const struct vault *vault, const struct keyring *keyring);
 

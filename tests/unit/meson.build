@@ -1,6 +1,10 @@
 # NAME is built from test_NAME.c.
 unit_tests = [
   'block',
+  'follow',
+  'header',
+  'key_text',
+  'keyring',
   'mceliece_c2',
   'mceliece_decoder',
   'mceliece_keys',
@@ -9,6 +13,7 @@ unit_tests = [
   'passphrase',
   'pca',
   'pca256',
+  'vault_file',
 ]
 
 test_support = static_library('test_support', 'scratch_vault.c', 'mceliece_fixture.c', 'seeded.c', 'vectors.c',
