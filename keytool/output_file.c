@@ -1,7 +1,6 @@
 #include "keytool/output_file.h"
 
 #include <fcntl.h>
-#include <libgen.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -41,11 +40,10 @@ static bool check_replaceable(const struct output_file *output, struct problem *
 /* Where the file system allows, the draft has no name, so that a kill leaves nothing either. */
 static bool open_draft(struct output_file *output, mode_t mode)
 {
-    AUTO_FREE char *copy = strdup(output->target);
+    AUTO_FREE char *folder = parent_of(output->target);
     AUTO_FREE char *name = unique_name(".pcafs.tmp.");
-    if (!copy || !name)
+    if (!folder || !name)
         return false;
-    const char *folder = dirname(copy);
     if (asprintf(&output->draft, "%s/%s", folder, name) < 0) {
         output->draft = NULL;
         return false;

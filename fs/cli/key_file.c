@@ -78,14 +78,17 @@ static bool read_kind(struct key_file *file, const char *path, enum key_kind wan
         return false;
     enum verdict verdict = key_file_parse(file, text.text, text.size);
     text_file_free(&text);
-    if (!key_file_report(file, path, verdict, problem))
+    if (verdict != VERDICT_OK) {
+        key_file_report(file, path, verdict, problem);
         return false;
+    }
     if (file->kind == wanted || (file->kind == KEY_SEALED && wanted == KEY_SECRET))
         return true;
     secret_free(file->key);
-    return fail(problem, STATUS_BAD_KEY_FILE, "%s is a %s, but a %s is needed; %s", path,
-                key_file_description(file),
-                key_file_description(&(struct key_file){.kind = wanted}), remedies[wanted]);
+    fail(problem, STATUS_BAD_KEY_FILE, "%s is a %s, but a %s is needed; %s", path,
+         key_file_description(file), key_file_description(&(struct key_file){.kind = wanted}),
+         remedies[wanted]);
+    return false;
 }
 
 struct public_key *key_file_read_public(const char *path, struct problem *problem)

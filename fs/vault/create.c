@@ -1,7 +1,6 @@
 #include "fs/vault/create.h"
 
 #include <fcntl.h>
-#include <libgen.h>
 #include <string.h>
 
 #include "fs/vault/cleanup.h"
@@ -41,8 +40,8 @@ static bool fail_to_create(const char *path, struct problem *problem)
 
 static bool parent_is_writable(const char *path)
 {
-    AUTO_FREE char *copy = strdup(path);
-    return copy && faccessat(AT_FDCWD, dirname(copy), W_OK, AT_EACCESS) == 0;
+    AUTO_FREE char *parent = parent_of(path);
+    return parent && faccessat(AT_FDCWD, parent, W_OK, AT_EACCESS) == 0;
 }
 
 bool vault_check_new(const char *path, struct problem *problem)
@@ -111,7 +110,9 @@ bool vault_create(const char *path, struct new_member *const *members, size_t me
                   size_t name_max, struct problem *problem)
 {
     struct keyring *keyring = keyring_new();
-    bool ok = keyring || fail(problem, STATUS_FAILED, "cannot make the keys: out of memory");
+    if (!keyring)
+        return fail(problem, STATUS_FAILED, "cannot make the keys: out of memory");
+    bool ok = true;
     for (size_t i = 0; ok && i < member_count; i++)
         ok = members_add(keyring, members[i], NULL, problem);
     ok = ok && make_folder(path, keyring, name_max, problem);

@@ -141,6 +141,17 @@ static bool fail_behind_head(const struct stored_file *stored, const char *how,
                 stored->path, how);
 }
 
+static bool check_key(const struct stored_file *stored, const struct vault_entry *entry,
+                      uint8_t *sealed, struct problem *problem)
+{
+    if (!read_part(stored, sealed, entry->key_size, entry->key_offset, problem))
+        return false;
+    enum verdict verdict = vault_entry_check_key(entry, sealed);
+    if (verdict == VERDICT_DAMAGED)
+        return fail_behind_head(stored, "a member's public key has changed", problem);
+    return stored_file_report(stored, verdict, problem);
+}
+
 bool stored_file_check_keys(const struct stored_file *stored, struct problem *problem)
 {
     const struct vault_file *file = &stored->file;
@@ -148,43 +159,41 @@ bool stored_file_check_keys(const struct stored_file *stored, struct problem *pr
     if (size != file->size)
         return fail_behind_head(stored, size < file->size ? "it is cut off" : "it is too long",
                                 problem);
-    AUTO_FREE uint8_t *sealed = malloc(SEALED_KEY_MAX);
-    for (size_t i = 0; i < file->member_count; i++) {
-        const struct vault_entry *entry = &file->entries[i];
-        if (!read_part(stored, sealed, entry->key_size, entry->key_offset, problem))
-            return false;
-        enum verdict verdict = vault_entry_check_key(entry, sealed);
-        if (verdict == VERDICT_DAMAGED)
-            return fail_behind_head(stored, "a member's public key has changed", problem);
-        if (!stored_file_report(stored, verdict, problem))
-            return false;
-    }
-    return true;
+    uint8_t *sealed = malloc(SEALED_KEY_MAX);
+    bool ok = true;
+    for (size_t i = 0; ok && i < file->member_count; i++)
+        ok = check_key(stored, &file->entries[i], sealed, problem);
+    free(sealed);
+    return ok;
 }
 
 static bool load_public_keys(const struct stored_file *stored, struct keyring *keyring,
                              const uint8_t file_key[SLOT_KEY_SIZE], struct problem *problem)
 {
-    AUTO_FREE uint8_t *sealed = malloc(SEALED_KEY_MAX);
-    for (size_t i = 0; i < keyring->member_count; i++) {
+    uint8_t *sealed = malloc(SEALED_KEY_MAX);
+    bool ok = true;
+    for (size_t i = 0; ok && i < keyring->member_count; i++) {
         const struct vault_entry *entry = &stored->file.entries[i];
-        if (!read_part(stored, sealed, entry->key_size, entry->key_offset, problem) ||
-            !stored_file_report(stored,
-                                vault_file_open_key(&keyring->members[i], entry, sealed, file_key),
-                                problem))
-            return false;
+        struct member *member = &keyring->members[i];
+        ok = read_part(stored, sealed, entry->key_size, entry->key_offset, problem) &&
+             stored_file_report(stored, vault_file_open_key(member, entry, sealed, file_key),
+                                problem);
     }
-    return true;
+    free(sealed);
+    return ok;
 }
 
 struct keyring *stored_file_unseal(const struct stored_file *stored,
                                    const struct identity *identity, bool with_public_keys,
                                    struct problem *problem)
 {
-    uint8_t file_key[SLOT_KEY_SIZE];
     struct keyring *keyring = keyring_alloc();
-    enum verdict verdict =
-        keyring ? vault_file_find_key(file_key, &stored->file, identity) : VERDICT_FAILED;
+    if (!keyring) {
+        stored_file_report(stored, VERDICT_FAILED, problem);
+        return NULL;
+    }
+    uint8_t file_key[SLOT_KEY_SIZE];
+    enum verdict verdict = vault_file_find_key(file_key, &stored->file, identity);
     if (verdict == VERDICT_OK)
         verdict = vault_file_open(keyring, &stored->file, file_key);
     if (!stored_file_report(stored, verdict, problem) ||

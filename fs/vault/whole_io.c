@@ -41,9 +41,18 @@ bool sync_if_supported(int fd)
     return fsync(fd) == 0 || errno == EINVAL || errno == ENOSYS || errno == EOPNOTSUPP;
 }
 
+char *parent_of(const char *path)
+{
+    char *copy = strdup(path);
+    char *parent = copy ? strdup(dirname(copy)) : NULL;
+    free(copy);
+    return parent;
+}
+
 bool sync_parent(const char *path)
 {
-    AUTO_FREE char *copy = strdup(path);
-    AUTO_CLOSE int fd = copy ? open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+    char *parent = parent_of(path);
+    AUTO_CLOSE int fd = parent ? open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+    free(parent);
     return fd < 0 ? errno == EACCES : sync_if_supported(fd);
 }

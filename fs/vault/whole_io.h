@@ -14,5 +14,8 @@ bool write_whole(int fd, const void *bytes, size_t size);
 /* fsync(), for a folder or a file. A store that has none counts as done. */
 bool sync_if_supported(int fd);
 
-/* The same for the folder that holds path. One that may not be opened counts as done. */
+/* The folder that holds path. The caller frees it. NULL on failure. */
+char *parent_of(const char *path);
+
+/* sync_if_supported() for the folder that holds path. One that may not be opened counts as done. */
 bool sync_parent(const char *path);
