@@ -10,6 +10,8 @@
 #define COIN_BITS (8 * PCA256_COINS_SIZE)
 #define COIN_WORDS 4
 #define ORIGIN (8 * offsetof(struct pca256_buffer, bytes))
+
+/* Kernels read this far past a number. Zeroing it keeps stale bytes out of their branches. */
 #define SPARE_SIZE (PCA256_CAPACITY - PCA256_MESSAGE_LIMIT - PCA256_OVERHEAD)
 
 /* All that follows from the coins and the message's size. C1 = multiplier * y + offset. */
@@ -83,7 +85,7 @@ static void encode(uint8_t *encoded, const struct pca256_buffer *message, size_t
         shuffle(&y, message, &plan);
     uint8_t *end = y.bytes + plan.total_bits / 8;
     *end &= (uint8_t)((1U << plan.total_bits % 8) - 1);
-    memset(end + 1, 0, PCA256_OVERHEAD - 1);
+    memset(end + 1, 0, SPARE_SIZE + FACTOR_SIZE); /* y is at most 32 bytes longer than size. */
     multiply_add(encoded, &y, size + PCA256_OVERHEAD, &plan.multiplier, plan.offset);
 }
 

@@ -138,11 +138,10 @@ void gather_pieces(uint8_t *target, size_t to, const uint8_t *source, const uint
                    size_t count, size_t piece_bits)
 {
     for (size_t i = 0; i < count; i++, to += piece_bits) {
-        size_t start = from[i] - to % 8;
-        const uint8_t *in = source + start / 8;
         uint8_t *out = target + to / 8;
-        uint32_t own = UINT32_MAX << to % 8;
-        *out = (uint8_t)((*out & ~own) | ((uint32_t)load_le16(in) >> start % 8 & own));
-        copy_shifted(out + 1, in + 1, start % 8);
+        uint32_t first = load_le16(source + from[i] / 8);
+        *out = (uint8_t)((*out & ~(UINT32_MAX << to % 8)) | first >> from[i] % 8 << to % 8);
+        size_t rest = from[i] + 8 - to % 8;
+        copy_shifted(out + 1, source + rest / 8, rest % 8);
     }
 }
