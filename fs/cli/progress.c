@@ -4,8 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
+
+#include "fs/vault/clock.h"
 
 #define REDRAW_MS 100
 #define MIB 1048576.0
@@ -18,20 +19,14 @@ struct progress progress_start(const char *action)
     return (struct progress){.action = action, .enabled = isatty(STDERR_FILENO) && !is_dumb};
 }
 
-static int64_t now_ms(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
-}
-
 void progress_update(struct progress *progress, uint64_t files, uint64_t bytes,
                      uint64_t total_bytes)
 {
-    if (!progress->enabled || (progress->visible && now_ms() - progress->drawn_ms < REDRAW_MS))
+    if (!progress->enabled ||
+        (progress->visible && clock_milliseconds() - progress->drawn_ms < REDRAW_MS))
         return;
     progress->visible = true;
-    progress->drawn_ms = now_ms();
+    progress->drawn_ms = clock_milliseconds();
     (void)fprintf(stderr, ERASE_LINE "%s: %" PRIu64 " file%s, %.1f MiB", progress->action, files,
                   files == 1 ? "" : "s", (double)bytes / MIB);
     if (total_bytes && bytes <= total_bytes)

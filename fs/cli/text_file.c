@@ -4,6 +4,7 @@
 #include <poll.h>
 #include <stdint.h>
 #include <string.h>
+#include <sys/param.h>
 #include <utf8proc.h>
 
 #include "crypto/base/secret.h"
@@ -12,6 +13,7 @@
 #define UTF8_MARK "\xef\xbb\xbf"
 #define UTF8_MARK_SIZE 3
 #define UTF16_MARK 0xfeff
+#define FIRST_CAPACITY ((size_t)8192)
 
 struct raw {
     uint8_t *bytes;
@@ -38,9 +40,25 @@ static bool ends_line(const struct raw *raw)
     return raw->bytes[raw->size - 1] == '\n';
 }
 
-static int read_raw(struct raw *raw, int fd, enum text_extent extent)
+/* Starts small, so that a secret key fits in the memory that an ordinary user may lock. */
+static bool grow(struct raw *raw, size_t limit)
 {
-    while (raw->size < raw->capacity) {
+    size_t capacity = MIN(limit, MAX(FIRST_CAPACITY, 4 * raw->capacity));
+    uint8_t *bytes = secret_alloc(capacity);
+    if (!bytes)
+        return false;
+    if (raw->bytes)
+        memcpy(bytes, raw->bytes, raw->size);
+    secret_free(raw->bytes);
+    *raw = (struct raw){bytes, raw->size, capacity};
+    return true;
+}
+
+static int read_raw(struct raw *raw, int fd, enum text_extent extent, size_t limit)
+{
+    while (raw->size < limit) {
+        if (raw->size == raw->capacity && !grow(raw, limit))
+            return -ENOMEM;
         size_t wanted = extent == TEXT_WHOLE ? raw->capacity - raw->size : 1;
         ssize_t got = read(fd, raw->bytes + raw->size, wanted);
         if (got < 0 && errno == EAGAIN)
@@ -98,10 +116,9 @@ static void drop_line_end(struct text_file *file)
 int text_file_read_fd(struct text_file *file, int fd, enum text_extent extent, size_t limit)
 {
     *file = (struct text_file){0};
+    struct raw raw = {0};
     /* Room for ASCII in UTF-16 with a mark and CRLF, and for one more unit to show an excess. */
-    struct raw raw = {.capacity = 2 * (limit + 4)};
-    raw.bytes = secret_alloc(raw.capacity);
-    int result = raw.bytes ? read_raw(&raw, fd, extent) : -ENOMEM;
+    int result = read_raw(&raw, fd, extent, 2 * (limit + 4));
     if (result == 0)
         result = decode(file, &raw);
     secret_free(raw.bytes);
