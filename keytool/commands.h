@@ -12,6 +12,7 @@ command_function command_init;
 command_function command_keygen;
 command_function command_list;
 command_function command_merge;
+command_function command_paper;
 command_function command_passwd;
 command_function command_remove;
 command_function command_rotate;

@@ -1,5 +1,3 @@
-#include <unistd.h>
-
 #include "crypto/base/random.h"
 #include "crypto/format/message.h"
 #include "fs/cli/key_file.h"
@@ -78,9 +76,8 @@ static bool write_blocks(struct stream *stream, struct block_cipher *cipher,
 static bool encrypt_stream(struct stream *stream, const struct option_list *recipients,
                            struct problem *problem)
 {
-    if (isatty(stream->output.fd))
-        return fail(problem, STATUS_USAGE,
-                    "ciphertext would garble the terminal; give -o OUT, or redirect the output");
+    if (!stream_check_binary_output(stream, problem))
+        return false;
     struct block_cipher *cipher = write_header(stream, recipients, problem);
     bool ok =
         cipher && write_blocks(stream, cipher, problem) && output_commit(&stream->output, problem);

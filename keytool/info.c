@@ -120,7 +120,7 @@ static bool tell_of_key(const struct subject *subject, const struct key_file *fi
     } else if (file->kind == KEY_SEALED) {
         const struct sealed_seed *sealed = file->key;
         tell_costs(&facts, &sealed, 1);
-    } else {
+    } else if (file->kind == KEY_WRITE) {
         const struct write_key *key = file->key;
         fact_vault_id(&facts, key->vault_id);
         fact_number(&facts, "generation", load_le32(key->generation));

@@ -1,10 +1,10 @@
 #include <stdio.h>
+#include <unistd.h>
 
 #include "crypto/base/random.h"
 #include "crypto/base/secret.h"
 #include "fs/cli/key_file.h"
 #include "fs/cli/options.h"
-#include "fs/vault/cleanup.h"
 #include "fs/vault/log.h"
 #include "keytool/commands.h"
 #include "keytool/enrol.h"
@@ -58,12 +58,6 @@ static bool write_pair(const char *secret_path, const char *public_path,
     return ok;
 }
 
-static char *with_suffix(const char *name, const char *suffix)
-{
-    char *path;
-    return asprintf(&path, "%s%s", name, suffix) < 0 ? NULL : path;
-}
-
 bool command_keygen(int argc, char **argv, struct problem *problem)
 {
     struct request request = {0};
@@ -79,16 +73,9 @@ bool command_keygen(int argc, char **argv, struct problem *problem)
                                 "Writes NAME.key and NAME.pub, and prints their fingerprint.\n"
                                 "With a passphrase, NAME.key is sealed by it.",
                                 options};
-    if (!options_parse(&usage, argc, argv, problem) ||
-        !kdf_cost_parse(&request.cost, cost, problem))
-        return false;
-    if (!request.name[0])
-        return fail(problem, STATUS_USAGE, "NAME is empty");
-    AUTO_FREE char *secret_path = with_suffix(request.name, ".key");
-    AUTO_FREE char *public_path = with_suffix(request.name, ".pub");
-    if (!secret_path || !public_path)
-        return fail(problem, STATUS_FAILED, "out of memory");
-    return key_file_check_absent(secret_path, problem) &&
-           key_file_check_absent(public_path, problem) &&
-           write_pair(secret_path, public_path, &request, problem);
+    struct key_pair_paths paths;
+    return options_parse(&usage, argc, argv, problem) &&
+           kdf_cost_parse(&request.cost, cost, problem) &&
+           key_pair_paths_choose(&paths, request.name, problem) &&
+           write_pair(paths.secret, paths.public, &request, problem);
 }

@@ -17,6 +17,7 @@ static const struct command commands[] = {
     {"encrypt", command_encrypt, "encrypt one file to public keys"},
     {"decrypt", command_decrypt, "decrypt such a file"},
     {"speed", command_speed, "time the cryptography on this CPU"},
+    {"paper", command_paper, "run the schemes of the PCA paper, for study"},
     {0},
 };
 

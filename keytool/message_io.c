@@ -28,6 +28,13 @@ struct stream *stream_open(const char *input, const char *output, mode_t mode,
     return NULL;
 }
 
+bool stream_check_binary_output(const struct stream *stream, struct problem *problem)
+{
+    return !isatty(stream->output.fd) ||
+           fail(problem, STATUS_USAGE,
+                "ciphertext would garble the terminal; give -o OUT, or redirect the output");
+}
+
 bool stream_read(const struct stream *stream, void *bytes, size_t size, size_t *count,
                  struct problem *problem)
 {

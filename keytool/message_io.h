@@ -27,6 +27,9 @@ struct stream {
 struct stream *stream_open(const char *input, const char *output, mode_t mode,
                            struct problem *problem);
 
+/* Refuses a terminal. */
+bool stream_check_binary_output(const struct stream *stream, struct problem *problem);
+
 /* *count is below size only at the end of the input. */
 bool stream_read(const struct stream *stream, void *bytes, size_t size, size_t *count,
                  struct problem *problem);

@@ -10,7 +10,7 @@
 #define VERSION_SIZE ((size_t)2)
 #define CHECKSUM_SIZE ((size_t)8)
 #define LINE_BYTES ((size_t)48)
-#define MARKER_SIZE ((size_t)48)
+#define MARKER_SIZE ((size_t)64)
 #define ANY_BEGIN "-----BEGINPCAFS"
 
 static const struct {
@@ -21,7 +21,28 @@ static const struct {
     [KEY_SECRET] = {"SECRET", SEED_SIZE},
     [KEY_SEALED] = {"SEALED", sizeof(struct sealed_seed)},
     [KEY_WRITE] = {"WRITE", sizeof(struct write_key)},
+    [KEY_PAPER_MCELIECE_PUBLIC] = {"PAPER-MCELIECE-PUBLIC", (MCELIECE_K * MCELIECE_WORD_SIZE)},
+    [KEY_PAPER_MCELIECE_SECRET] = {"PAPER-MCELIECE-SECRET", MCELIECE_SEED_SIZE},
+    [KEY_PAPER_NIEDERREITER_PUBLIC] = {"PAPER-NIEDERREITER-PUBLIC", MCELIECE_PUBLIC_KEY_SIZE},
+    [KEY_PAPER_NIEDERREITER_SECRET] = {"PAPER-NIEDERREITER-SECRET", MCELIECE_SEED_SIZE},
+    [KEY_PAPER_RSA_PUBLIC] = {"PAPER-RSA-PUBLIC", 398},
+    [KEY_PAPER_RSA_SECRET] = {"PAPER-RSA-SECRET", 1792},
 };
+
+size_t key_kind_size(enum key_kind kind)
+{
+    return kinds[kind].size;
+}
+
+bool key_kind_is_public(enum key_kind kind)
+{
+    return strstr(kinds[kind].word, "PUBLIC") != NULL;
+}
+
+bool key_kind_is_paper(enum key_kind kind)
+{
+    return kind >= KEY_PAPER_MCELIECE_PUBLIC && kind < KEY_KIND_COUNT;
+}
 
 static size_t payload_size(enum key_kind kind)
 {

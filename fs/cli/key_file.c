@@ -1,6 +1,7 @@
 #include "fs/cli/key_file.h"
 
 #include <fcntl.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -34,6 +35,8 @@ const char *key_file_description(const struct key_file *file)
         [KEY_SEALED] = "sealed secret key", [KEY_WRITE] = "write key",
         [KEY_KIND_COUNT] = "key",
     };
+    if (key_kind_is_paper(file->kind))
+        return key_kind_is_public(file->kind) ? "paper public key" : "paper secret key";
     return file->is_recovery_key ? "recovery key" : descriptions[file->kind];
 }
 
@@ -64,6 +67,17 @@ bool key_file_report(const struct key_file *file, const char *path, enum verdict
     }
 }
 
+bool key_file_read(struct key_file *file, const char *path, struct problem *problem)
+{
+    struct text_file text;
+    if (!text_file_read(&text, path, KEY_TEXT_MAX, "key file", STATUS_BAD_KEY_FILE, problem))
+        return false;
+    enum verdict verdict = key_file_parse(file, text.text, text.size);
+    text_file_free(&text);
+    key_file_report(file, path, verdict, problem);
+    return verdict == VERDICT_OK;
+}
+
 /* A sealed key passes for a secret one. */
 static bool read_kind(struct key_file *file, const char *path, enum key_kind wanted,
                       struct problem *problem)
@@ -73,21 +87,20 @@ static bool read_kind(struct key_file *file, const char *path, enum key_kind wan
         [KEY_SECRET] = "give the .key file",
         [KEY_WRITE] = "pcafs-keytool write-key makes one",
     };
-    struct text_file text;
-    if (!text_file_read(&text, path, KEY_TEXT_MAX, "key file", STATUS_BAD_KEY_FILE, problem))
+    if (!key_file_read(file, path, problem))
         return false;
-    enum verdict verdict = key_file_parse(file, text.text, text.size);
-    text_file_free(&text);
-    if (verdict != VERDICT_OK) {
-        key_file_report(file, path, verdict, problem);
-        return false;
-    }
     if (file->kind == wanted || (file->kind == KEY_SEALED && wanted == KEY_SECRET))
         return true;
     secret_free(file->key);
-    fail(problem, STATUS_BAD_KEY_FILE, "%s is a %s, but a %s is needed; %s", path,
-         key_file_description(file), key_file_description(&(struct key_file){.kind = wanted}),
-         remedies[wanted]);
+    if (key_kind_is_paper(file->kind))
+        fail(problem, STATUS_BAD_KEY_FILE,
+             "%s is a %s, which is for study with 'pcafs-keytool paper' only; "
+             "'pcafs-keytool keygen' makes vault keys",
+             path, key_file_description(file));
+    else
+        fail(problem, STATUS_BAD_KEY_FILE, "%s is a %s, but a %s is needed; %s", path,
+             key_file_description(file), key_file_description(&(struct key_file){.kind = wanted}),
+             remedies[wanted]);
     return false;
 }
 
@@ -161,6 +174,17 @@ bool key_file_check_absent(const char *path, struct problem *problem)
     return lstat(path, &status) < 0 || fail_as_taken(path, problem);
 }
 
+bool key_pair_paths_choose(struct key_pair_paths *paths, const char *name, struct problem *problem)
+{
+    if (!name[0])
+        return fail(problem, STATUS_USAGE, "NAME is empty");
+    if (snprintf(paths->secret, PATH_MAX, "%s.key", name) >= PATH_MAX ||
+        snprintf(paths->public, PATH_MAX, "%s.pub", name) >= PATH_MAX)
+        return fail(problem, STATUS_USAGE, "NAME is too long");
+    return key_file_check_absent(paths->secret, problem) &&
+           key_file_check_absent(paths->public, problem);
+}
+
 static bool write_text(const char *path, const char *text, mode_t mode, struct problem *problem)
 {
     AUTO_CLOSE int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
@@ -179,7 +203,7 @@ static bool write_text(const char *path, const char *text, mode_t mode, struct p
 bool key_file_write(const char *path, enum key_kind kind, const void *key, struct problem *problem)
 {
     char *text = key_text_encode(kind, key);
-    bool ok = text ? write_text(path, text, kind == KEY_PUBLIC ? 0644 : 0600, problem)
+    bool ok = text ? write_text(path, text, key_kind_is_public(kind) ? 0644 : 0600, problem)
                    : fail(problem, STATUS_FAILED, "cannot write %s: out of memory", path);
     secret_free(text);
     return ok;

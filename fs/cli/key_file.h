@@ -1,6 +1,8 @@
 /* Key files on disk. No message quotes a key. */
 #pragma once
 
+#include <limits.h>
+
 #include "crypto/format/key_text.h"
 #include "fs/cli/passphrase.h"
 
@@ -22,6 +24,9 @@ bool key_file_report(const struct key_file *file, const char *path, enum verdict
 /* "public key", and so on. */
 const char *key_file_description(const struct key_file *file);
 
+/* A key of any kind. */
+bool key_file_read(struct key_file *file, const char *path, struct problem *problem);
+
 /* Each refuses any other kind. End a public key with public_key_free(), the others with
  * secret_free(). A seed comes from a secret or recovery key, or a sealed one and its passphrase. */
 struct public_key *key_file_read_public(const char *path, struct problem *problem);
@@ -31,6 +36,14 @@ uint8_t *key_file_read_seed(const char *path, const struct passphrase_source *so
 
 /* STATUS_EXISTS if the name is taken. To ask before slow work or a prompt. */
 bool key_file_check_absent(const char *path, struct problem *problem);
+
+struct key_pair_paths {
+    char secret[PATH_MAX];
+    char public[PATH_MAX];
+};
+
+/* NAME.key and NAME.pub, both absent. */
+bool key_pair_paths_choose(struct key_pair_paths *paths, const char *name, struct problem *problem);
 
 /* Creates it, never over another, and syncs it. All but a public key get mode 0600. */
 bool key_file_write(const char *path, enum key_kind kind, const void *key, struct problem *problem);
