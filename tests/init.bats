@@ -105,8 +105,11 @@ load keys
 
 # The folder is refused before the passphrase is asked for.
 assert_unusable() {
-    assert_fails "$1" "$2" pcafs-keytool list --extpass 'touch asked' "$VAULT"
-    [[ ! -e asked && $output != *$'\n'* ]]
+    local status=0
+    pcafs-keytool list --extpass 'touch asked' "$VAULT" 2>message || status=$?
+    assert_equal "$status $(wc -l <message)" "$1 1"
+    assert_contains "$(<message)" "$2"
+    [[ ! -e asked ]]
 }
 
 @test "what is not a vault is 7" {
