@@ -71,13 +71,13 @@ bool header_set_flags(uint8_t header[HEADER_SIZE], unsigned flags,
 
 bool header_make(uint8_t header[HEADER_SIZE], struct file_keys *keys, uint32_t generation,
                  const uint8_t secret[GENERATION_SECRET_SIZE], const struct agreement *agreement,
-                 const struct public_key *public_key)
+                 const struct public_key *public_key, struct c2_stock *stock)
 {
     struct capsule_secret hidden;
     struct header_digest digest;
     put_start(header, HEADER_MAGIC);
     store_le32(header + GENERATION_OFFSET, generation);
-    bool ok = capsule_make(header + HEADER_MUTABLE_SIZE, &hidden, agreement, public_key) &&
+    bool ok = capsule_make(header + HEADER_MUTABLE_SIZE, &hidden, agreement, public_key, stock) &&
               header_digest(&digest, header) == VERDICT_OK &&
               header_set_flags(header, 0, &digest, secret) &&
               derive_keys(keys, &hidden, &digest, secret);

@@ -23,10 +23,10 @@ unsigned header_flags(const uint8_t header[HEADER_SIZE]);
 uint32_t header_generation(const uint8_t header[HEADER_SIZE]);
 const uint8_t *header_capsule(const uint8_t header[HEADER_SIZE]);
 
-/* Makes a header with no flags, and the keys of its file. */
+/* Makes a header with no flags, and the keys of its file. stock may be NULL. */
 bool header_make(uint8_t header[HEADER_SIZE], struct file_keys *keys, uint32_t generation,
                  const uint8_t secret[GENERATION_SECRET_SIZE], const struct agreement *agreement,
-                 const struct public_key *public_key);
+                 const struct public_key *public_key, struct c2_stock *stock);
 
 /* Stands for the bytes that never change. */
 struct header_digest {

@@ -42,6 +42,11 @@ struct generations {
     /* One expansion at a time bounds the memory. Taken before lock. */
     pthread_mutex_t expansion_lock;
 
+    /* Guards the two below it. No thread waits for it: one that finds it taken makes its own C2. */
+    pthread_mutex_t stock_lock;
+    const struct entry *stock_entry;
+    struct c2_stock stock;
+
     /* Held only to copy the fields below it. */
     pthread_mutex_t lock;
     struct writer *writer;
@@ -56,6 +61,7 @@ static struct generations *generations_new(void)
     struct generations *set = secret_alloc(sizeof *set);
     if (set) {
         pthread_mutex_init(&set->expansion_lock, NULL);
+        pthread_mutex_init(&set->stock_lock, NULL);
         pthread_mutex_init(&set->lock, NULL);
     }
     return set;
@@ -121,6 +127,7 @@ void generations_free(struct generations *set)
         identity_free(set->entries[i].identity);
     writer_release(set->writer);
     pthread_mutex_destroy(&set->expansion_lock);
+    pthread_mutex_destroy(&set->stock_lock);
     pthread_mutex_destroy(&set->lock);
     secret_free(set);
 }
@@ -244,6 +251,17 @@ static bool writing_agreement(struct generations *set, struct agreement *agreeme
     return true;
 }
 
+/* NULL if another thread has it. Otherwise the caller releases stock_lock. */
+static struct c2_stock *try_stock(struct generations *set, const struct writer *writer)
+{
+    if (pthread_mutex_trylock(&set->stock_lock) != 0)
+        return NULL;
+    if (set->stock_entry != writer->entry)
+        secret_wipe(&set->stock, sizeof set->stock);
+    set->stock_entry = writer->entry;
+    return &set->stock;
+}
+
 int generations_new_header(struct generations *set, uint8_t header[HEADER_SIZE],
                            struct file_keys *keys)
 {
@@ -251,10 +269,13 @@ int generations_new_header(struct generations *set, uint8_t header[HEADER_SIZE],
     if (!writer)
         return -ENOMEM;
     const struct generation *generation = &writer->entry->generation;
+    struct c2_stock *stock = try_stock(set, writer);
     struct agreement agreement;
     bool ok = writing_agreement(set, &agreement, writer) &&
               header_make(header, keys, generation->number, generation->secret, &agreement,
-                          writer->public_key);
+                          writer->public_key, stock);
+    if (stock)
+        pthread_mutex_unlock(&set->stock_lock);
     secret_wipe(&agreement, sizeof agreement);
     writer_release(writer);
     return ok ? 0 : -ENOMEM;

@@ -24,10 +24,10 @@ static struct {
 } made;
 
 static void make_header(uint8_t header[HEADER_SIZE], struct file_keys *keys,
-                        const struct agreement *agreement)
+                        const struct agreement *agreement, struct c2_stock *stock)
 {
     assert_true(header_make(header, keys, 1, made.write_key->generation_secret, agreement,
-                            &made.write_key->public_key));
+                            &made.write_key->public_key, stock));
 }
 
 static int make_file(void **state)
@@ -43,7 +43,7 @@ static int make_file(void **state)
 
     struct agreement agreement;
     assert_true(agreement_make(&agreement, &made.write_key->public_key));
-    make_header(made.header, &made.keys, &agreement);
+    make_header(made.header, &made.keys, &agreement, NULL);
     struct block_cipher *cipher = block_cipher_new(&made.keys);
     assert_true(
         blocks_seal(cipher, made.block, (const uint8_t *)CONTENT, sizeof CONTENT, 0, 1, random));
@@ -182,10 +182,30 @@ static void files_with_one_share_have_their_own_c2_and_keys(void **state)
     uint8_t header[HEADER_SIZE];
     struct file_keys keys;
     assert_true(agreement_recover(&agreement, header_capsule(made.header), made.generation));
-    make_header(header, &keys, &agreement);
+    make_header(header, &keys, &agreement, NULL);
     assert_memory_equal(header_capsule(header), header_capsule(made.header), X25519_SIZE);
     assert_memory_not_equal(header_capsule(header), header_capsule(made.header), CAPSULE_SIZE);
     assert_false(opens_block(&keys));
+}
+
+static void a_stock_gives_each_c2_once_and_keeps_nothing_of_it(void **state)
+{
+    (void)state;
+    static struct c2_stock stock;
+    static uint8_t capsules[2 * C2_STOCK_SIZE + 1][CAPSULE_SIZE];
+    struct agreement agreement;
+    assert_true(agreement_make(&agreement, &made.write_key->public_key));
+    for (size_t i = 0; i < ARRAY_LENGTH(capsules); i++) {
+        struct capsule_secret sent;
+        struct capsule_secret received;
+        assert_true(
+            capsule_make(capsules[i], &sent, &agreement, &made.write_key->public_key, &stock));
+        assert_true(capsule_open(&received, capsules[i], &agreement, made.generation));
+        assert_memory_equal(&sent, &received, sizeof sent);
+        assert_null(memmem(&stock, sizeof stock, sent.coins.e, sizeof sent.coins.e));
+        assert_null(memmem(&stock, sizeof stock, sent.coins.r, sizeof sent.coins.r));
+        assert_null(memmem(capsules, i * CAPSULE_SIZE, capsules[i], CAPSULE_SIZE));
+    }
 }
 
 static void a_share_of_low_order_is_rejected(void **state)
@@ -226,6 +246,7 @@ int main(void)
         cmocka_unit_test(every_bit_is_authenticated),
         cmocka_unit_test(flags_change_without_the_keys),
         cmocka_unit_test(files_with_one_share_have_their_own_c2_and_keys),
+        cmocka_unit_test(a_stock_gives_each_c2_once_and_keeps_nothing_of_it),
         cmocka_unit_test(a_share_of_low_order_is_rejected),
         cmocka_unit_test(a_slot_is_bound_to_its_label_and_key_hash),
     };
