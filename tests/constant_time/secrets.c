@@ -3,6 +3,9 @@
 #include "crypto/base/cpu.h"
 #include "crypto/base/shake.h"
 #include "crypto/mceliece/mceliece.h"
+#include "crypto/paper/dense.h"
+#include "crypto/paper/ranking.h"
+#include "crypto/paper/scrambler.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -122,11 +125,30 @@ static void decode(const struct mceliece_secret_key *key)
     expect(mceliece_decapsulate(&found, c2[0], key), "decapsulation");
 }
 
-/* An argument names a deliberate leak, which shows that the marks reach the results. */
+/* What the paper's schemes add: the matrix S, and Niederreiter's map from coins to errors. */
+static int check_paper(void)
+{
+    static uint8_t matrix[DENSE_PUBLIC_KEY_SIZE];
+    static uint8_t rows[SCRAMBLER_BATCH][MCELIECE_MESSAGE_SIZE];
+    struct scrambler *scrambler = scrambler_new(found.r);
+    expect(scrambler, "the matrix S");
+    scrambler_rows(rows, MCELIECE_K - SCRAMBLER_BATCH, scrambler);
+    scrambler_undo(rows[0], scrambler);
+    expect(vector_of_rank(found.e, rows[1]), "unranking");
+    mark_secret(found.e, sizeof found.e);
+    expect(rank_of_vector(found.r, found.e), "ranking");
+    dense_encrypt(c2[0], rows[0], found.e, matrix);
+    return 0;
+}
+
+/* Any argument but "paper" names a deliberate leak, which shows that the marks reach the results.
+ */
 int main(int argc, char **argv)
 {
     if (!cpu_path_variable_valid())
         return EXIT_NO_SUCH_PATH;
+    if (argc > 1 && strcmp(argv[1], "paper") == 0)
+        _exit(check_paper());
     struct mceliece_secret_key *key = generate();
     encode();
     decode(key);
