@@ -93,6 +93,7 @@ static size_t drop_spaces(char *text, size_t size)
     for (size_t i = 0; i < size; i++)
         if ((uint8_t)(text[i] - '!') <= '~' - '!')
             text[kept++] = text[i];
+    memset(text + kept, ' ', size - kept);
     return kept;
 }
 

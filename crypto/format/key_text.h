@@ -32,7 +32,7 @@ bool key_kind_is_paper(enum key_kind kind);
 /* With a NUL. End it with secret_free(). NULL on failure. */
 char *key_text_encode(enum key_kind kind, const void *key);
 
-/* Gives the key in *key, for secret_free(). It drops all white space from the text, in place, and
+/* Gives the key in *key, for secret_free(). It moves all white space to the end of the text, and
  * passes over any text around the key. *kind is set once the first line has been recognised.
  * VERDICT_OVER_LIMIT means that there are several keys. */
 enum verdict key_text_decode(enum key_kind *kind, void **key, char *text, size_t size);

@@ -14,7 +14,7 @@ struct key_file {
     void *key;
 };
 
-/* Takes text that is laid out as a key file or as a recovery key, and spoils it. */
+/* Takes text that is laid out as a key file or as a recovery key, and rearranges it. */
 enum verdict key_file_parse(struct key_file *file, char *text, size_t size);
 
 /* Turns the verdict on a key file into a problem. True for VERDICT_OK. */

@@ -67,7 +67,7 @@ static bool commit(const struct vault *vault, const struct stored_file *old,
                    const struct keyring *keyring, struct problem *problem)
 {
     struct sighting sighting;
-    if (!sighting_of_keyring(&sighting, vault->path, keyring))
+    if (!sighting_of_keyring(&sighting, vault->state_fd, vault->path, keyring))
         return stored_file_report(old, VERDICT_FAILED, problem);
     enum standing standing = vault->ignores_state ? STANDING_CURRENT : state_judge(&sighting);
     if (standing != STANDING_CURRENT)

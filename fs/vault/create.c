@@ -101,8 +101,9 @@ static bool make_folder(const char *path, struct keyring *keyring, size_t name_m
 static void remember(const char *path, const struct keyring *keyring)
 {
     AUTO_FREE char *absolute = realpath(path, NULL);
+    AUTO_CLOSE int state_fd = state_folder_open();
     struct sighting sighting;
-    if (absolute && sighting_of_keyring(&sighting, absolute, keyring))
+    if (absolute && sighting_of_keyring(&sighting, state_fd, absolute, keyring))
         state_start(&sighting);
 }
 

@@ -91,7 +91,7 @@ static enum outcome follow_keyring(struct vault *vault, const struct stored_file
                                    const struct keyring *keyring, struct problem *problem)
 {
     struct sighting sighting;
-    if (!sighting_of_keyring(&sighting, vault->path, keyring)) {
+    if (!sighting_of_keyring(&sighting, vault->state_fd, vault->path, keyring)) {
         stored_file_report(stored, VERDICT_FAILED, problem);
         return OUTCOME_UNUSABLE;
     }

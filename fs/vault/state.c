@@ -55,7 +55,7 @@ static bool folder_path(char path[PATH_MAX])
            snprintf(path, PATH_MAX, "%s/.local/state/pcafs", home) < PATH_MAX;
 }
 
-static int open_folder(void)
+int state_folder_open(void)
 {
     char path[PATH_MAX];
     if (!folder_path(path))
@@ -66,7 +66,12 @@ static int open_folder(void)
         *slash = '/';
     }
     (void)mkdir(path, 0700);
-    int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+}
+
+static int lock_folder(int state_fd)
+{
+    int fd = state_fd < 0 ? -1 : openat(state_fd, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     /* A holder that has been stopped must not stop every mount. */
     if (fd >= 0)
         (void)lock_before(fd, LOCK_EX, clock_milliseconds() + LOCK_WAIT_MILLISECONDS);
@@ -106,7 +111,7 @@ static void recall(struct memory *memory, const struct sighting *sighting)
     if (!DERIVE(path_hash, sizeof path_hash, "pcafs 1 state path",
                 {sighting->path, strlen(sighting->path)}))
         return;
-    memory->folder_fd = open_folder();
+    memory->folder_fd = lock_folder(sighting->state_fd);
     name_record(memory->vault_name, "vault-", sighting->vault_id);
     name_record(memory->path_name, "path-", path_hash);
     memory->knows_vault = read_record(memory, memory->vault_name, &memory->vault,
@@ -168,10 +173,13 @@ static bool remember_path(struct memory *memory, const struct sighting *sighting
     return write_record(memory, memory->path_name, memory->ids, memory->id_count * VAULT_ID_SIZE);
 }
 
-bool sighting_of_keyring(struct sighting *sighting, const char *path, const struct keyring *keyring)
+bool sighting_of_keyring(struct sighting *sighting, int state_fd, const char *path,
+                         const struct keyring *keyring)
 {
-    *sighting = (struct sighting){
-        .path = path, .number = keyring_newest(keyring)->number, .keyring = keyring};
+    *sighting = (struct sighting){.state_fd = state_fd,
+                                  .path = path,
+                                  .number = keyring_newest(keyring)->number,
+                                  .keyring = keyring};
     memcpy(sighting->vault_id, keyring->vault_id, VAULT_ID_SIZE);
     return generation_mark(&sighting->mark, keyring_newest(keyring));
 }

@@ -4,8 +4,13 @@
 
 #include "crypto/format/keyring.h"
 
+/* Creates the folder if need be. Gives -1 if there is none, which works as a machine that has seen
+ * nothing. A mount opens it first: it may come to cover the folder, and must not call itself. */
+int state_folder_open(void);
+
 /* The newest generation of a vault file that has been authenticated. */
 struct sighting {
+    int state_fd;
     const char *path;
     uint8_t vault_id[VAULT_ID_SIZE];
     uint32_t number;
@@ -14,7 +19,7 @@ struct sighting {
     const struct keyring *keyring;
 };
 
-bool sighting_of_keyring(struct sighting *sighting, const char *path,
+bool sighting_of_keyring(struct sighting *sighting, int state_fd, const char *path,
                          const struct keyring *keyring);
 
 enum standing {

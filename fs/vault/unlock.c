@@ -80,7 +80,8 @@ static bool take_keyring(struct vault *vault, const struct stored_file *stored,
         return false;
     memcpy(vault->name_secret, keyring->name_secret, NAME_SECRET_SIZE);
     vault->generations = generations_of_keyring(keyring);
-    bool ok = vault->generations && sighting_of_keyring(&vault->newest, vault->path, keyring);
+    bool ok = vault->generations &&
+              sighting_of_keyring(&vault->newest, vault->state_fd, vault->path, keyring);
     if (ok)
         *standing = consult_state(vault, &vault->newest, flags);
     vault->newest.keyring = NULL;
@@ -92,8 +93,10 @@ static bool take_write_key(struct vault *vault, const struct stored_file *stored
                            const struct write_key *key, unsigned flags, enum standing *standing,
                            struct problem *problem)
 {
-    vault->newest = (struct sighting){
-        .path = vault->path, .number = load_le32(key->generation), .mark = key->mark};
+    vault->newest = (struct sighting){.state_fd = vault->state_fd,
+                                      .path = vault->path,
+                                      .number = load_le32(key->generation),
+                                      .mark = key->mark};
     memcpy(vault->newest.vault_id, key->vault_id, VAULT_ID_SIZE);
     memcpy(vault->name_secret, key->name_secret, NAME_SECRET_SIZE);
     vault->generations = generations_of_write_key(key);
@@ -181,6 +184,7 @@ static bool unlock(struct vault *vault, const char *path, const struct vault_key
     vault->path = realpath(path, NULL);
     if (!vault->path)
         return fail(problem, STATUS_FAILED, "cannot resolve %s: %s", path, strerror(errno));
+    vault->state_fd = state_folder_open();
     enum standing standing = STANDING_UNRELATED;
     if (!take_latest_file(vault, key, flags, &standing, problem) ||
         !apply_standing(vault, standing, flags, problem))
@@ -199,6 +203,7 @@ struct vault *vault_open(const char *path, const struct vault_key *key, unsigned
         fail_for_memory(problem);
         return NULL;
     }
+    vault->state_fd = -1;
     pthread_mutex_init(&vault->follow_lock, NULL);
     pthread_mutex_init(&vault->status_lock, NULL);
     if (unlock(vault, path, key, flags, problem))

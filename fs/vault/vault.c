@@ -13,6 +13,7 @@ void vault_close(struct vault *vault)
     if (vault->names)
         name_cipher_free(vault->names);
     cleanup_descriptor(&vault->root_fd);
+    cleanup_descriptor(&vault->state_fd);
     free(vault->path);
     pthread_mutex_destroy(&vault->follow_lock);
     pthread_mutex_destroy(&vault->status_lock);

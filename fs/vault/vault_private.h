@@ -13,6 +13,7 @@
 struct vault {
     char *path;
     int root_fd;
+    int state_fd;
     unsigned name_limit;
     uint8_t name_secret[NAME_SECRET_SIZE];
     struct name_cipher *names;

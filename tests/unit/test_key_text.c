@@ -87,7 +87,11 @@ static void a_cut_is_called_a_cut(void **state)
         assert_int_equal(parse(text), VERDICT_CUT_OFF);
     }
     assert_int_equal(parse(&SECRET_TEXT[40]), VERDICT_CUT_OFF);
-    assert_int_equal(parse("PCAFS1-000G-40R4"), VERDICT_CUT_OFF);
+    char text[] = RECOVERY_TEXT;
+    text[sizeof text - 2] = '\0';
+    for (char *dash = strchr(text, '-'); dash; dash = strchr(dash, '-'))
+        *dash = ' ';
+    assert_int_equal(parse(text), VERDICT_CUT_OFF);
 }
 
 static void a_changed_character_is_noticed(void **state)
@@ -113,6 +117,7 @@ static void a_recovery_key_survives_retyping(void **state)
         text[i] = (char)(typed ? typed[1] : tolower(text[i]));
     }
     assert_int_equal(parse(text), VERDICT_OK);
+    assert_int_equal(parse(&text[strlen("PCAFS1")]), VERDICT_OK);
     assert_int_equal(parse(&RECOVERY_TEXT[strlen("PCAFS1")]), VERDICT_OK);
     assert_int_equal(parse("pcafs laptop key: \"" RECOVERY_TEXT "\" (in the safe)"), VERDICT_OK);
 }
