@@ -13,7 +13,7 @@ struct plan {
     size_t total_bits;   /* l * v */
     size_t padding_bits; /* l * v - n, which is below l */
     size_t rotation;     /* r mod n */
-    size_t *order;
+    size_t *order;       /* l entries, and then the l digits */
     mpz_t padding;
     mpz_t multiplier; /* h * r */
     mpz_t offset;     /* ~r * r + z */
@@ -72,12 +72,16 @@ bool pca_summarize_var(struct pca_summary *summary, struct pca_coins coins)
     return valid;
 }
 
-/* From the right: taking a number moves every later choice at or above it up by one. */
-void pca_digits_to_order(size_t *digits, size_t piece_count)
+/* The numbers not yet taken stay in order, behind those that are. */
+void pca_digits_to_order(size_t *order, const size_t *digits, size_t piece_count)
 {
-    for (size_t i = piece_count; i-- > 0;)
-        for (size_t later = i + 1; later < piece_count; later++)
-            digits[later] += digits[later] >= digits[i];
+    for (size_t i = 0; i < piece_count; i++)
+        order[i] = i;
+    for (size_t i = 0; i < piece_count; i++) {
+        size_t taken = order[i + digits[i]];
+        memmove(order + i + 1, order + i, digits[i] * sizeof *order);
+        order[i] = taken;
+    }
 }
 
 static void plan_pieces(struct plan *plan, const mpz_t r, size_t coin_bits, size_t message_bits)
@@ -87,9 +91,10 @@ static void plan_pieces(struct plan *plan, const mpz_t r, size_t coin_bits, size
     plan->padding_bits = plan->total_bits - message_bits;
     plan->rotation = message_bits == 0 ? 0 : mpz_fdiv_ui(r, message_bits);
     mpz_fdiv_q_2exp(plan->padding, r, coin_bits - plan->padding_bits);
+    size_t *digits = plan->order + plan->piece_count;
     for (size_t i = 0; i < plan->piece_count; i++)
-        plan->order[i] = digit(r, plan->piece_count, i + 1);
-    pca_digits_to_order(plan->order, plan->piece_count);
+        digits[i] = digit(r, plan->piece_count, i + 1);
+    pca_digits_to_order(plan->order, digits, plan->piece_count);
 }
 
 static void plan_arithmetic(struct plan *plan, const mpz_t r, size_t coin_bits,
@@ -108,7 +113,7 @@ static enum pca_result plan_init(struct plan *plan, struct pca_coins coins, size
     if (!pca_summarize_var(&summary, coins))
         return PCA_INVALID_COINS;
     plan->piece_count = summary.piece_count;
-    plan->order = calloc(plan->piece_count, sizeof *plan->order);
+    plan->order = calloc(2 * plan->piece_count, sizeof *plan->order);
     if (!plan->order)
         return PCA_NO_MEMORY;
 

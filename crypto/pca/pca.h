@@ -48,6 +48,6 @@ __attribute__((warn_unused_result)) enum pca_result pca_decode_var(uint8_t *mess
                                                                    size_t message_size,
                                                                    struct pca_coins coins);
 
-/* Turns the digits u_1..u_l, with u_i <= l - i, into the pieces' order, in place: entry i becomes
+/* Turns the digits u_1..u_l, with u_i <= l - i, into the pieces' order: entry i becomes
  * the u_i-th of the numbers 0..l-1 not yet taken. */
-void pca_digits_to_order(size_t *digits, size_t piece_count);
+void pca_digits_to_order(size_t *order, const size_t *digits, size_t piece_count);

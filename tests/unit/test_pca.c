@@ -96,7 +96,7 @@ static void orders_the_papers_example(void **state)
         s /= radix;
     }
     assert_memory_equal(order, digits, sizeof digits);
-    pca_digits_to_order(order, 13);
+    pca_digits_to_order(order, digits, 13);
     for (size_t i = 0; i < 13; i++)
         assert_int_equal(order[i] + 1, pieces[i]);
 }
