@@ -19,7 +19,7 @@ assert_mounted_with() {
 }
 
 @test "it creates a vault once, and mounts it again later" {
-    VAULT='new folder/my, vault' MNT='my files/$HOME'
+    VAULT='new folder/my, vault' MNT="my files/\$HOME"
     quickstart "$VAULT" "$MNT" --passfile=passphrase
     echo kept >"$MNT/file"
     run quickstart "$VAULT" "$MNT" </dev/null
