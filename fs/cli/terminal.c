@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <signal.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <termios.h>
@@ -35,6 +34,7 @@ static int hide_and_prompt(void)
     if (tcsetattr(asking.fd, TCSANOW, &asking.hidden) < 0)
         return -errno;
     show(asking.prompt);
+    show(": ");
     return 0;
 }
 
@@ -61,19 +61,6 @@ static void replace_handlers(void (*current)(int), const struct sigaction *repla
     }
 }
 
-static char *format_prompt(const char *prompt)
-{
-    char *text = NULL;
-    size_t size;
-    FILE *stream = open_memstream(&text, &size);
-    if (!stream)
-        return NULL;
-    text_write_escaped(stream, prompt);
-    (void)fputs(": ", stream);
-    (void)fclose(stream);
-    return text;
-}
-
 int terminal_ask_hidden(struct text_file *line, int fd, const char *prompt, size_t limit)
 {
     *line = (struct text_file){0};
@@ -87,7 +74,7 @@ int terminal_ask_hidden(struct text_file *line, int fd, const char *prompt, size
     asking.hidden.c_iflag |= ICRNL;
     asking.action = (struct sigaction){.sa_handler = on_signal,
                                        .sa_flags = (int)(SA_RESETHAND | SA_NODEFER | SA_RESTART)};
-    asking.prompt = format_prompt(prompt);
+    asking.prompt = text_escape(prompt);
     if (!asking.prompt)
         return -ENOMEM;
 

@@ -11,25 +11,13 @@
 
 static atomic_bool use_syslog;
 
-static char *escaped(const char *text)
-{
-    char *result = NULL;
-    size_t size;
-    FILE *stream = open_memstream(&result, &size);
-    if (!stream)
-        return NULL;
-    text_write_escaped(stream, text);
-    (void)fclose(stream);
-    return result;
-}
-
 void log_line_va(const char *format, va_list arguments)
 {
     int saved_errno = errno;
     char *text;
     if (vasprintf(&text, format, arguments) < 0)
         text = NULL;
-    char *line = text ? escaped(text) : NULL;
+    char *line = text ? text_escape(text) : NULL;
     const char *shown = line ? line : "out of memory";
     if (use_syslog)
         syslog(LOG_WARNING, "%s", shown);

@@ -29,3 +29,15 @@ void text_write_escaped(FILE *out, const char *text)
         at += size;
     }
 }
+
+char *text_escape(const char *text)
+{
+    char *result = NULL;
+    size_t size;
+    FILE *stream = open_memstream(&result, &size);
+    if (!stream)
+        return NULL;
+    text_write_escaped(stream, text);
+    (void)fclose(stream);
+    return result;
+}

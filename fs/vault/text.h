@@ -11,3 +11,6 @@ bool text_is_safe(int32_t character);
 /* Writes text with a backslash doubled, and with \xNN for each byte of a control character, a
  * direction override or invalid UTF-8. */
 void text_write_escaped(FILE *out, const char *text);
+
+/* The same, as a string for free(). NULL if memory runs out. */
+char *text_escape(const char *text);

@@ -163,36 +163,44 @@ static bool opens_with(const mpz_t c1, const mpz_t addend, size_t shift, struct 
     return opens;
 }
 
-static void the_second_and_third_checks_hold(void **state)
+/* Returns how many of the low bits of y, up to a limit, can be flipped. */
+static size_t probe_checks(const struct paper_keys *pair, size_t limit)
 {
-    (void)state;
-    uint8_t bytes[MCELIECE_MESSAGE_SIZE];
-    const struct pca_coins r = {bytes, MCELIECE_K};
+    uint8_t bytes[TRAPDOOR_COINS_MAX];
+    const struct pca_coins r = {bytes, 8 * pair->trapdoor->coins_size};
     struct pca_summary summary;
-    uint8_t *ciphertext = paper_keys_encrypt(mceliece, (const uint8_t *)"x", 1);
-    assert_true(trapdoor_mceliece.invert(bytes, ciphertext, mceliece->loaded));
+    uint8_t *ciphertext = paper_keys_encrypt(pair, (const uint8_t *)"x", 1);
+    assert_true(pair->trapdoor->invert(bytes, ciphertext, pair->loaded));
     assert_true(pca_summarize_var(&summary, r));
     mpz_t c1, up, down;
     mpz_inits(c1, up, down, NULL);
-    number_load(c1, ciphertext + MCELIECE_WORD_SIZE, pca_encoded_size(MCELIECE_K, 1));
+    number_load(c1, ciphertext + pair->trapdoor->c2_size, pca_encoded_size(r.bits, 1));
 
     /* The division by r is not exact, then that by h is not, then y has l + 1 bits. */
     assert_true(opens_with(c1, up, 0, r));
     mpz_set_ui(up, 1);
     assert_false(opens_with(c1, up, 0, r));
-    number_load(up, bytes, sizeof bytes);
+    number_load(up, bytes, r.bits / 8);
     assert_false(opens_with(c1, up, 0, r));
     mpz_mul_ui(up, up, summary.weight);
     assert_false(opens_with(c1, up, summary.piece_count, r));
 
-    /* Adding or taking h*r*2^i flips bit i of y. Only 8 of its l bits are not padding. */
+    /* Adding or taking h*r*2^i flips bit i of y. */
     size_t accepted = 0;
     mpz_neg(down, up);
-    for (size_t i = 0; i < summary.piece_count; i++)
+    for (size_t i = 0; i < summary.piece_count && i < limit; i++)
         accepted += opens_with(c1, up, i, r) || opens_with(c1, down, i, r);
-    assert_int_equal(accepted, 8);
     mpz_clears(c1, up, down, NULL);
     free(ciphertext);
+    return accepted;
+}
+
+/* Only 8 of the l bits of y are not padding. Trying them all is quick only for a short r. */
+static void the_second_and_third_checks_hold(void **state)
+{
+    (void)state;
+    assert_in_range(probe_checks(mceliece, 100), 0, 8);
+    assert_int_equal(probe_checks(niederreiter, SIZE_MAX), 8);
 }
 
 /* The combinatorial number system: the sum of C(position, j) over the j-th lowest set bit. */
