@@ -150,12 +150,24 @@ bool findings_end(struct findings *findings, const char *folder, int error, stru
         return fail(problem, STATUS_FAILED, "the work on %s stopped early: %s", folder,
                     strerror(-error));
     if (failures > 0)
-        return fail(problem, STATUS_FAILED, "%" PRIu64 " write%s to %s failed", failures,
-                    plural(failures), folder);
+        return fail(problem, STATUS_FAILED,
+                    "%" PRIu64 " write%s to %s failed; see to the cause, and run this again",
+                    failures, plural(failures), folder);
     return true;
 }
 
 uint64_t findings_damage(const struct findings *findings)
 {
     return findings->reporter.counts[CLASS_DAMAGE];
+}
+
+void print_name(const char *name)
+{
+    static int is_terminal = -1;
+    if (is_terminal < 0)
+        is_terminal = isatty(STDOUT_FILENO);
+    if (is_terminal)
+        text_write_escaped(stdout, name);
+    else
+        (void)fputs(name, stdout);
 }

@@ -28,3 +28,13 @@ uint64_t findings_damage(const struct findings *findings);
 
 /* "s", unless count is 1. */
 const char *plural(uint64_t count);
+
+/* A name or a path on standard output: escaped on a terminal, and else byte for byte. */
+void print_name(const char *name);
+
+/* A row for the commands that a write key is enough for. */
+// clang-format off
+#define WRITE_KEY_OPTION(options)                                          \
+    {.name = "write-key", .shown = "FILE", .value = &(options)->write_key, \
+     .help = "unlock with a write key"}
+// clang-format on

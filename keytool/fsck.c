@@ -1,8 +1,10 @@
 #include <inttypes.h>
-#include <unistd.h>
 
 #include "fs/cli/options.h"
+#include "fs/vault/cleanup.h"
 #include "fs/vault/offline/check.h"
+#include "fs/vault/offline/repair.h"
+#include "fs/vault/usage.h"
 #include "keytool/commands.h"
 #include "keytool/facts.h"
 #include "keytool/findings.h"
@@ -11,9 +13,16 @@
 struct fsck {
     struct keyholder holder;
     bool as_json;
+    bool repair;
     struct findings findings;
     struct tally tally;
 };
+
+static uint64_t count_beyond_repair(const struct fsck *fsck)
+{
+    const uint64_t *found = fsck->findings.reporter.kind_counts;
+    return found[DAMAGE_UNKNOWN_GENERATION] + found[DAMAGE_NEWER_FORMAT] + found[DAMAGE_UNREADABLE];
+}
 
 static void print_summary(const struct fsck *fsck, struct json *json, bool is_complete)
 {
@@ -25,6 +34,7 @@ static void print_summary(const struct fsck *fsck, struct json *json, bool is_co
         json_number(json, "files", tally->files);
         json_number(json, "bytes", tally->bytes);
         json_number(json, "damage", damage);
+        json_number(json, "repairs", fsck->findings.reporter.counts[CLASS_REPAIR]);
     } else if (is_complete) {
         (void)printf("checked %" PRIu64 " file%s (%" PRIu64 " bytes) in %" PRIu64
                      " director%s: %s\n",
@@ -36,8 +46,17 @@ static void print_summary(const struct fsck *fsck, struct json *json, bool is_co
 static bool conclude(const struct fsck *fsck, struct problem *problem)
 {
     uint64_t damage = findings_damage(&fsck->findings);
+    uint64_t left = count_beyond_repair(fsck);
     if (damage == 0)
         return true;
+    if (left == damage || (fsck->repair && left > 0))
+        return fail(problem, STATUS_DAMAGE,
+                    "%s has %" PRIu64 " fault%s that a repair cannot help; see the findings",
+                    fsck->holder.folder, left, plural(left));
+    if (fsck->repair)
+        return fail(problem, STATUS_DAMAGE,
+                    "%s had %" PRIu64 " fault%s, and is sound again; lost bytes are now zeros",
+                    fsck->holder.folder, damage, plural(damage));
     return fail(problem, STATUS_DAMAGE,
                 "%s has %" PRIu64 " fault%s; restore from a backup, or keep what is intact with "
                 "pcafs-keytool fsck --repair",
@@ -54,7 +73,8 @@ static bool run(struct fsck *fsck, struct vault *vault, struct problem *problem)
         findings->json = &facts.json;
         json_begin_array(&facts.json, "findings");
     }
-    int result = vault_check_tree(vault, &findings->reporter, &fsck->tally, NULL);
+    int result = fsck->repair ? vault_repair(vault, &findings->reporter, &fsck->tally)
+                              : vault_check_tree(vault, &findings->reporter, &fsck->tally, NULL);
     bool ok = findings_end(findings, fsck->holder.folder, result, problem);
     if (fsck->as_json)
         json_end_array(&facts.json);
@@ -67,6 +87,9 @@ bool command_fsck(int argc, char **argv, struct problem *problem)
 {
     struct fsck fsck = {0};
     const struct option_spec options[] = {
+        {.name = "repair",
+         .flag = &fsck.repair,
+         .help = "make what is damaged readable, and keep the originals aside"},
         JSON_OPTION(&fsck.as_json),
         KEYHOLDER_OPTIONS(&fsck.holder),
         {0},
@@ -78,7 +101,12 @@ bool command_fsck(int argc, char **argv, struct problem *problem)
     };
     if (!options_parse(&usage, argc, argv, problem))
         return false;
-    struct vault *vault = keyholder_unlock(&fsck.holder, 0, problem);
+    AUTO_CLOSE int lock =
+        fsck.repair ? vault_lock_usage(fsck.holder.folder, VAULT_USAGE_EXCLUSIVE, problem) : -1;
+    if (fsck.repair && lock < 0)
+        return false;
+    struct vault *vault =
+        keyholder_unlock(&fsck.holder, fsck.repair ? VAULT_MUST_WRITE : 0, problem);
     bool ok = vault && run(&fsck, vault, problem);
     vault_close(vault);
     return ok;

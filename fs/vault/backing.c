@@ -14,7 +14,8 @@
  * mode_changes is odd meanwhile. */
 static pthread_mutex_t mode_lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
 static atomic_uint mode_changes;
-static unsigned widening_depth; /* mode_lock */
+static unsigned widening_depth;                 /* mode_lock */
+static const struct widening_observer *watcher; /* mode_lock */
 
 int errno_result(long result)
 {
@@ -57,15 +58,29 @@ int backing_chmod(struct place place, mode_t mode)
     return result;
 }
 
+void backing_observe_widening(const struct widening_observer *observer)
+{
+    pthread_mutex_lock(&mode_lock);
+    watcher = observer;
+    pthread_mutex_unlock(&mode_lock);
+}
+
 static int run_widened(int fd, mode_t needed, int (*action)(void *), void *context)
 {
     struct stat status;
     struct place_path path = place_path((struct place){fd, NULL});
-    if (fstat(fd, &status) < 0 || S_ISLNK(status.st_mode) || (status.st_mode & needed) == needed ||
-        chmod(path.text, (status.st_mode & ALLPERMS) | needed) < 0)
+    if (fstat(fd, &status) < 0 || S_ISLNK(status.st_mode) || (status.st_mode & needed) == needed)
         return -EACCES;
-    int result = action(context);
-    (void)chmod(path.text, status.st_mode & ALLPERMS);
+    mode_t widened = (status.st_mode & ALLPERMS) | needed;
+    int result = -EACCES;
+    if (watcher)
+        watcher->before(watcher->context, &status, widened);
+    if (chmod(path.text, widened) == 0) {
+        result = action(context);
+        (void)chmod(path.text, status.st_mode & ALLPERMS);
+    }
+    if (watcher)
+        watcher->after(watcher->context);
     return result;
 }
 

@@ -30,6 +30,16 @@ int backing_chmod(struct place place, mode_t mode);
  * We must read what a user may only write, and write pins into read-only directories. */
 int backing_with_access(struct place place, mode_t needed, int (*action)(void *), void *context);
 
+/* Hears of each widening, so that a mode can be put back after a kill. Calls nest. */
+struct widening_observer {
+    void (*before)(void *context, const struct stat *status, mode_t widened);
+    void (*after)(void *context);
+    void *context;
+};
+
+/* One for the whole process. It is not copied; NULL ends it. */
+void backing_observe_widening(const struct widening_observer *observer);
+
 /* Opens a regular file with O_RDONLY or O_RDWR, whatever its mode. -EBADMSG for another kind. */
 int backing_open_file(struct place place, int access, struct stat *status);
 

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <linux/limits.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/xattr.h>
 
@@ -91,6 +92,18 @@ int access_open_parent(int fd, int flags, const struct stat *expected)
         return result;
     bool is_same = status.st_dev == expected->st_dev && status.st_ino == expected->st_ino;
     return is_same ? take_descriptor(&parent) : -ESTALE;
+}
+
+int rename_to_new(struct place from, struct place to)
+{
+    int result = errno_result(renameat2(from.fd, from.name, to.fd, to.name, RENAME_NOREPLACE));
+    if (result != -EINVAL && result != -ENOSYS)
+        return result;
+    struct stat status;
+    result = backing_stat(to, &status);
+    if (result != -ENOENT)
+        return result < 0 ? result : -EEXIST;
+    return errno_result(renameat(from.fd, from.name, to.fd, to.name));
 }
 
 void spare_access_time(int fd)

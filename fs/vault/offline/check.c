@@ -76,16 +76,6 @@ static void check_xattrs(struct check *check, const struct walked *node)
         report_error(check, node, result);
 }
 
-static void check_link(struct check *check, const struct walked *node)
-{
-    char target[LINK_PLAIN_MAX + 1];
-    int result = access_read_link(check->vault, node->place, target);
-    if (result == -EBADMSG)
-        report_node(&check->in_order, node, (struct finding){.kind = DAMAGE_LINK});
-    else
-        report_error(check, node, result);
-}
-
 static int check_file(struct check *check, const struct walked *node)
 {
     AUTO_SALVAGE struct salvage file = SALVAGE_CLOSED;
@@ -113,8 +103,9 @@ static int visit(void *context, const struct walked *node)
     report_bad_names(&check->in_order, node);
     if (S_ISREG(node->status.st_mode))
         return check_file(check, node);
+    char target[LINK_PLAIN_MAX + 1];
     if (S_ISLNK(node->status.st_mode))
-        check_link(check, node);
+        (void)walk_read_link(&check->in_order, check->vault, node, target);
     if (!node->dir)
         return WALK_SKIP;
     check->tally->directories++;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fs/vault/offline/file_set.h"
+#include "fs/vault/offline/finding.h"
 
 /* Changes nothing. Fails only if the check could not go on; all else goes to the reporter.
  * If to_repair is given, it gets the fingerprints (with no device or inode) of files whose own

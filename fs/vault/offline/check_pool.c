@@ -177,7 +177,7 @@ static bool wait_briefly(struct check_pool *pool, const struct job *job)
 static void release(struct checked_file *checked)
 {
     salvage_close(&checked->file);
-    free(checked->losses.pieces);
+    losses_free(&checked->losses);
     free(checked->path);
     free(checked->stored_path);
 }

@@ -2,7 +2,7 @@
  * in the order in which it added them. */
 #pragma once
 
-#include "fs/vault/offline/salvage.h"
+#include "fs/vault/offline/losses.h"
 
 struct checked_file {
     struct salvage file;

@@ -14,6 +14,7 @@ enum finding_class finding_class_of(enum finding_kind kind)
 void report(struct reporter *reporter, struct finding finding)
 {
     reporter->counts[finding_class_of(finding.kind)]++;
+    reporter->kind_counts[finding.kind]++;
     if (reporter->found)
         reporter->found(reporter->context, &finding);
 }

@@ -77,6 +77,7 @@ struct reporter {
     void (*progress)(void *context, const struct tally *done, uint64_t total_bytes);
     void *context;
     uint64_t counts[CLASS_COUNT];
+    uint64_t kind_counts[FINDING_KIND_COUNT];
 };
 
 void report(struct reporter *reporter, struct finding finding);

@@ -5,12 +5,12 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "crypto/base/bytes.h"
 #include "fs/vault/cleanup.h"
 #include "fs/vault/entry.h"
 #include "fs/vault/listing.h"
 #include "fs/vault/offline/access.h"
 #include "fs/vault/offline/mend.h"
+#include "fs/vault/offline/short_hash.h"
 #include "fs/vault/unlock.h"
 
 static bool starts_with(const char *text, const char *prefix)
@@ -128,7 +128,7 @@ static void claim_side_files(const struct inventory *inventory, const struct dir
         struct stored_name proper;
         if (item->kind == ITEM_MENDED && stored_name_make(&proper, dir, item->name) == 0)
             claim_side_file(inventory, proper.text);
-        else if (item->kind <= ITEM_LOOKALIKE)
+        else if (item_may_be_users(item))
             claim_side_file(inventory, item->stored_name);
     }
 }
@@ -175,16 +175,14 @@ int item_recovered_name(char name[NAME_PLAIN_MAX + 1], const struct dir *dir,
                         const struct item *item)
 {
     bool is_known = item->kind == ITEM_MENDED;
-    uint8_t hash[4];
-    if (!DERIVE(hash, sizeof hash, "pcafs 1 recovered name",
-                {item->stored_name, strlen(item->stored_name)}))
-        return -ENOMEM;
+    uint32_t hash =
+        (uint32_t)short_hash((struct span){item->stored_name, strlen(item->stored_name)});
     (void)snprintf(name, NAME_PLAIN_MAX + 1, "%s", item->name);
     if (is_known && is_free_for(dir, item, name))
         return 0;
     for (uint32_t attempt = 0; attempt < 100; attempt++) {
         (void)snprintf(name, NAME_PLAIN_MAX + 1, "%.230s%srecovered-%08x",
-                       is_known ? item->name : "", is_known ? "." : "", load_le32(hash) + attempt);
+                       is_known ? item->name : "", is_known ? "." : "", hash + attempt);
         if (is_free_for(dir, item, name))
             return 0;
     }

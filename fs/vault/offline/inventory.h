@@ -51,6 +51,12 @@ static inline bool item_has_bad_name(const struct item *item)
     return item->kind == ITEM_MENDED || item->kind == ITEM_DAMAGED;
 }
 
+/* What re-keying rewrites, and looks into. */
+static inline bool item_may_be_users(const struct item *item)
+{
+    return item->kind <= ITEM_LOOKALIKE;
+}
+
 /* Sorts by name, byte for byte. Free it even after a failure. */
 int inventory_take(struct inventory *inventory, const struct dir *dir, bool mend_names);
 void inventory_free(struct inventory *inventory);

@@ -9,6 +9,7 @@
 #include "fs/vault/layout.h"
 #include "fs/vault/offline/access.h"
 #include "fs/vault/offline/mend.h"
+#include "fs/vault/offline/short_hash.h"
 #include "fs/vault/unlock.h"
 
 int salvage_open(struct salvage *file, struct vault *vault, struct place place)
@@ -20,10 +21,7 @@ int salvage_open(struct salvage *file, struct vault *vault, struct place place)
     ssize_t size = backing_read(file->fd, file->header, HEADER_SIZE, 0);
     if (size < 0)
         return (int)size;
-    uint8_t hash[8];
-    if (!DERIVE(hash, sizeof hash, "pcafs 1 file fingerprint", {file->header, HEADER_SIZE}))
-        return -ENOMEM;
-    memcpy(&file->fingerprint, hash, sizeof hash);
+    file->fingerprint = short_hash((struct span){file->header, HEADER_SIZE});
     return 0;
 }
 
@@ -223,57 +221,4 @@ int piece_next(struct piece_reader *reader, struct piece *piece)
         reader->data_end = MAX(data + 1, seek_block(file, data, SEEK_HOLE));
     }
     return read_data(reader, piece);
-}
-
-struct finding finding_of_loss(const struct piece *piece)
-{
-    return (struct finding){
-        .kind = DAMAGE_BLOCKS,
-        .offset = piece->offset,
-        .size = piece->size,
-        .at_end = piece->at_end,
-    };
-}
-
-static bool join(struct piece *first, const struct piece *second)
-{
-    if (first->offset + first->size != second->offset)
-        return false;
-    first->size += second->size;
-    first->at_end = first->at_end || second->at_end;
-    return true;
-}
-
-int losses_add(struct losses *losses, const struct piece *piece)
-{
-    size_t count = losses->count;
-    if (count > 0 && join(&losses->pieces[count - 1], piece))
-        return 0;
-    if ((count & (count - 1)) == 0) {
-        struct piece *grown = reallocarray(losses->pieces, count ? 2 * count : 1, sizeof *grown);
-        if (!grown)
-            return -ENOMEM;
-        losses->pieces = grown;
-    }
-    losses->pieces[losses->count++] = *piece;
-    return 0;
-}
-
-static int compare_offsets(const void *left, const void *right)
-{
-    const struct piece *a = left;
-    const struct piece *b = right;
-    return (a->offset > b->offset) - (a->offset < b->offset);
-}
-
-void losses_sort(struct losses *losses)
-{
-    if (losses->count == 0)
-        return;
-    qsort(losses->pieces, losses->count, sizeof *losses->pieces, compare_offsets);
-    size_t kept = 1;
-    for (size_t i = 1; i < losses->count; i++)
-        if (!join(&losses->pieces[kept - 1], &losses->pieces[i]))
-            losses->pieces[kept++] = losses->pieces[i];
-    losses->count = kept;
 }

@@ -3,7 +3,6 @@
 
 #include "fs/vault/backing.h"
 #include "fs/vault/content.h"
-#include "fs/vault/offline/finding.h"
 
 #define PIECE_BLOCKS ((uint64_t)64)
 #define PIECE_SIZE ((size_t)PIECE_BLOCKS * BLOCK_PLAIN_SIZE)
@@ -76,16 +75,3 @@ struct piece_reader salvage_read_all(const struct salvage *file, uint8_t *buffer
 
 /* 1 for a piece, 0 at the end, or a negative errno. What the disk cannot read is lost too. */
 int piece_next(struct piece_reader *reader, struct piece *piece);
-
-struct finding finding_of_loss(const struct piece *piece);
-
-/* Lost pieces, with those that touch joined. Start it as zero, and free pieces. */
-struct losses {
-    struct piece *pieces;
-    size_t count;
-};
-
-int losses_add(struct losses *losses, const struct piece *piece);
-
-/* Needed if they were not added in order. */
-void losses_sort(struct losses *losses);

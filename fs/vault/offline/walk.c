@@ -36,35 +36,6 @@ struct walk {
     struct growing_path stored_path;
 };
 
-void report_node(struct reporter *reporter, const struct walked *node, struct finding finding)
-{
-    finding.path = finding.path ? finding.path : node->path;
-    finding.stored_path = node->stored_path;
-    report(reporter, finding);
-}
-
-bool report_bad_names(struct reporter *reporter, const struct walked *node)
-{
-    if (item_has_bad_name(node->item))
-        report_node(reporter, node, (struct finding){.kind = DAMAGE_NAME});
-    if (node->has_bad_pin)
-        report_node(reporter, node, (struct finding){.kind = DAMAGE_PIN});
-    return !item_has_bad_name(node->item) && !node->has_bad_pin;
-}
-
-void report_oddity(struct reporter *reporter, const struct walked *node)
-{
-    static const enum finding_kind notes[ITEM_OWN + 1] = {
-        [ITEM_CONFLICT] = NOTE_CONFLICT,   [ITEM_LOOKALIKE] = NOTE_LOOKALIKE,
-        [ITEM_FOREIGN] = NOTE_FOREIGN,     [ITEM_ORPHAN] = NOTE_ORPHAN,
-        [ITEM_TEMPORARY] = NOTE_TEMPORARY, [ITEM_VAULT_COPY] = NOTE_VAULT_COPY,
-        [ITEM_ASIDE] = NOTE_ASIDE,         [ITEM_WORK] = NOTE_UNFINISHED,
-    };
-    enum finding_kind kind = notes[node->item->kind];
-    if (finding_class_of(kind) == CLASS_NOTE)
-        report_node(reporter, node, (struct finding){.kind = kind});
-}
-
 /* Cuts the path to *length bytes, and adds a name. */
 static bool extend(struct growing_path *path, size_t *length, const char *name)
 {
@@ -117,7 +88,6 @@ static int push(struct walk *walk, const struct item *item, const char *name,
     *level = (struct level){.up = up, .node.item = item, .dir.fd = -1};
     if (up) {
         level->node.parent = &up->dir;
-        level->node.parent_status = &up->node.status;
         level->node.depth = up->node.depth + 1;
         level->path_length = up->path_length;
         level->stored_path_length = up->stored_path_length;

@@ -5,12 +5,12 @@
 #include "fs/vault/backing.h"
 #include "fs/vault/offline/finding.h"
 #include "fs/vault/offline/inventory.h"
+#include "fs/vault/offline/losses.h"
 
 /* All of it lasts until the visitor returns. */
 struct walked {
     /* NULL for the top of the walk, whose item has empty names. */
     const struct dir *parent;
-    const struct stat *parent_status;
     const struct item *item;
     struct place place;
     /* As stored. */
@@ -48,6 +48,13 @@ int walk_vault(const struct walker *walker, struct vault *vault);
 
 /* Fills in the finding's paths. */
 void report_node(struct reporter *reporter, const struct walked *node, struct finding finding);
+
+void report_losses(struct reporter *reporter, const struct walked *node,
+                   const struct losses *losses);
+
+/* Reads a symbolic link, or reports why not. */
+bool walk_read_link(struct reporter *reporter, const struct vault *vault, const struct walked *node,
+                    char target[LINK_PLAIN_MAX + 1]);
 
 /* Reports a bad name or pin, and gives false if there was one. */
 bool report_bad_names(struct reporter *reporter, const struct walked *node);
