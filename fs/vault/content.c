@@ -92,6 +92,21 @@ int content_revalidate(struct content *content)
     return result;
 }
 
+int content_switch_descriptor(struct content *content, int fd)
+{
+    pthread_rwlock_wrlock(&content->lock);
+    int result = errno_result(dup3(fd, content->fd, O_CLOEXEC));
+    pthread_rwlock_unlock(&content->lock);
+    return result < 0 ? result : 0;
+}
+
+void content_forget_keys(struct content *content)
+{
+    pthread_rwlock_wrlock(&content->lock);
+    content_drop_keys(content);
+    pthread_rwlock_unlock(&content->lock);
+}
+
 static bool lacks_keys(const struct content *content)
 {
     return !content->has_keys && content->stored_size > 0;

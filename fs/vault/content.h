@@ -41,6 +41,12 @@ uint64_t content_size(struct content *content);
 /* Notices what others have done to the backing file. */
 int content_revalidate(struct content *content);
 
+/* Carries on with another descriptor of the same file, under the old number. Leaves fd open. */
+int content_switch_descriptor(struct content *content, int fd);
+
+/* Wipes the keys. They come back only if the header can be opened. */
+void content_forget_keys(struct content *content);
+
 /* Opens the header now, if the file is not empty. */
 int content_load_keys(struct content *content);
 

@@ -1,0 +1,20 @@
+/* What we read off the kernel's messages ourselves, by the protocol in <linux/fuse.h>. */
+#pragma once
+
+#include <fuse_lowlevel.h>
+#include <stdbool.h>
+
+/* Makes the session announce FUSE_HANDLE_KILLPRIV_V2, for which libfuse 3.14 has no flag. Without
+ * it the kernel asks for security.capability before every write(). It obliges us to drop set-ID
+ * bits ourselves. Call after mounting. */
+bool channel_install(struct fuse_session *session);
+
+enum request_kind {
+    /* Answered sooner than another thread could wake. */
+    REQUEST_QUICK,
+    REQUEST_SLOW,
+    /* Quick, and no sign that anybody uses the mount. */
+    REQUEST_HOUSEKEEPING,
+};
+
+enum request_kind channel_request_kind(const struct fuse_buf *request);

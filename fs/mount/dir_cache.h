@@ -1,0 +1,47 @@
+/* A bounded number of open directories, and the locks that keep their entries still. */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "fs/mount/node.h"
+#include "fs/vault/dir.h"
+
+#define DIR_LOCK_COUNT 64
+
+struct mount;
+
+struct cached_dir {
+    struct dir dir;
+    int64_t opened_at;
+    /* The node table's lock guards these. The cache counts as a user while node is set. */
+    struct node *node;
+    unsigned users;
+    TAILQ_ENTRY(cached_dir) by_age;
+};
+
+struct dir_cache {
+    TAILQ_HEAD(, cached_dir) by_age; /* the node table's lock */
+    size_t count;                    /* the node table's lock */
+    size_t capacity;
+    pthread_rwlock_t entry_locks[DIR_LOCK_COUNT];
+};
+
+int dir_cache_init(struct mount *mount);
+void dir_cache_destroy(struct mount *mount);
+
+/* Opens the directory, and its ancestors, if need be. Call with no entry lock held. */
+int dir_cache_get(struct mount *mount, struct node *node, struct cached_dir **cached);
+
+/* NULL unless it is open already. */
+struct cached_dir *dir_cache_peek(struct mount *mount, struct node *node);
+
+void dir_cache_put(struct mount *mount, struct cached_dir *cached);
+
+/* Closes the directory if it has been open for long, so that a new pin or a replacement shows. */
+void dir_cache_expire(struct mount *mount, struct node *node);
+
+/* Shared while an entry is used by name; exclusive while one is removed or renamed. The second
+ * directory may be NULL. Never take one of these locks while holding another. */
+void entries_lock(struct mount *mount, const struct node *one, const struct node *other,
+                  bool exclusive);
+void entries_unlock(struct mount *mount, const struct node *one, const struct node *other);

@@ -1,0 +1,140 @@
+#include "fs/mount/locate.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "fs/mount/open_file.h"
+#include "fs/vault/cleanup.h"
+#include "fs/vault/listing.h"
+
+/* Not a failure: that name is no longer the node's, so try another. */
+#define NAME_IS_GONE 1
+
+struct node *node_of(struct mount *mount, fuse_ino_t id)
+{
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel hands back what id_of() gave it. */
+    return id == FUSE_ROOT_ID ? &mount->nodes.root : (struct node *)(uintptr_t)id;
+}
+
+fuse_ino_t id_of(struct mount *mount, const struct node *node)
+{
+    return node == &mount->nodes.root ? FUSE_ROOT_ID : (uintptr_t)node;
+}
+
+int child_find(struct mount *mount, struct child *child, fuse_ino_t parent, const char *name)
+{
+    child->parent = node_of(mount, parent);
+    int result = dir_cache_get(mount, child->parent, &child->cached);
+    if (result < 0)
+        return result;
+    child->entry.dir = &child->cached->dir;
+    result = listing_find(&child->entry.name, child->entry.dir, name);
+    if (result < 0)
+        child_release(mount, child);
+    return result;
+}
+
+void child_release(struct mount *mount, struct child *child)
+{
+    dir_cache_put(mount, child->cached);
+}
+
+void location_release(struct mount *mount, struct location *location)
+{
+    if (location->open)
+        open_file_put(mount, location->node, location->open);
+    if (location->cached) {
+        entries_unlock(mount, location->parent, location->also_locked);
+        dir_cache_put(mount, location->cached);
+    }
+    if (location->parent)
+        node_release(&mount->nodes, location->parent, 1);
+}
+
+static int try_first_name(struct mount *mount, struct location *location)
+{
+    struct node_table *table = &mount->nodes;
+    location->parent = node_first_name(table, location->node, location->stored_name);
+    if (!location->parent)
+        return -ESTALE;
+    int result = dir_cache_get(mount, location->parent, &location->cached);
+    if (result == -ESTALE) {
+        node_drop_name(table, location->parent, location->stored_name, false);
+        return NAME_IS_GONE;
+    }
+    if (result < 0)
+        return result;
+
+    entries_lock(mount, location->parent, location->also_locked, false);
+    if (!node_has_name(table, location->node, location->parent, location->stored_name))
+        return NAME_IS_GONE;
+    location->place = (struct place){location->cached->dir.fd, location->stored_name};
+    result = backing_stat(location->place, &location->status);
+    if (result == 0 ? node_matches(table, location->node, &location->status) : result != -ENOENT)
+        return result;
+    node_drop_name(table, location->parent, location->stored_name, false);
+    return NAME_IS_GONE;
+}
+
+int locate_by_name(struct mount *mount, struct location *location, struct node *node,
+                   struct node *also_locked)
+{
+    int result;
+    do {
+        *location = (struct location){.node = node, .also_locked = also_locked};
+        result = try_first_name(mount, location);
+        if (result != 0)
+            location_release(mount, location);
+    } while (result == NAME_IS_GONE);
+    return result;
+}
+
+int locate(struct mount *mount, struct location *location, struct node *node)
+{
+    struct open_file *open = open_file_peek(mount, node);
+    if (!open && node != &mount->nodes.root)
+        return locate_by_name(mount, location, node, NULL);
+    *location = (struct location){.node = node, .open = open};
+    location->place.fd = open ? content_fd(open->content) : vault_root_fd(mount->vault);
+    int result = backing_stat(location->place, &location->status);
+    if (result < 0)
+        location_release(mount, location);
+    return result;
+}
+
+static void read_plain_name(struct mount *mount, char name[NAME_PLAIN_MAX + 1], struct node *parent,
+                            const char *stored_name)
+{
+    struct cached_dir *cached;
+    int kind = dir_cache_get(mount, parent, &cached);
+    if (kind == 0) {
+        kind = stored_name_read(name, &cached->dir, stored_name);
+        dir_cache_put(mount, cached);
+    }
+    if (kind != NAME_NORMAL && kind != NAME_CONFLICT)
+        memcpy(name, "?", sizeof "?");
+}
+
+static char *prepend(char *path, const char *start, const char *name)
+{
+    AUTO_FREE char *old = path;
+    char *longer;
+    return old && asprintf(&longer, "%s%s%s", start, name, old) >= 0 ? longer : NULL;
+}
+
+char *plain_path_of(struct mount *mount, struct node *node)
+{
+    char stored_name[NAME_MAX + 1];
+    char name[NAME_PLAIN_MAX + 1];
+    char *path = strdup("");
+    node_hold(&mount->nodes, node);
+    for (struct node *parent; (parent = node_first_name(&mount->nodes, node, stored_name));
+         node = parent) {
+        read_plain_name(mount, name, parent, stored_name);
+        path = prepend(path, "/", name);
+        node_release(&mount->nodes, node, 1);
+    }
+    path = prepend(path, mount->mount_point, node == &mount->nodes.root ? "" : "/(deleted)");
+    node_release(&mount->nodes, node, 1);
+    return path;
+}

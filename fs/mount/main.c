@@ -1,0 +1,59 @@
+#include "fs/cli/program.h"
+#include "fs/mount/mount_point.h"
+#include "fs/mount/session.h"
+#include "fs/vault/cleanup.h"
+#include "fs/vault/usage.h"
+
+static unsigned flags_for(const struct mount_options *options)
+{
+    return (options->read_only ? 0U : VAULT_WILL_WRITE) |
+           (options->accept_vault ? VAULT_ACCEPT : 0U);
+}
+
+static bool unlock_and_run(struct mount_options *options, const char *mount_point,
+                           struct daemon *daemon, struct problem *problem)
+{
+    AUTO_CLOSE int usage_lock =
+        options->read_only ? -1 : vault_lock_usage(options->vault, VAULT_USAGE_SHARED, problem);
+    if (!options->read_only && usage_lock < 0)
+        return false;
+    struct vault *vault =
+        credential_unlock(options->vault, &options->credential, flags_for(options), problem);
+    if (!vault)
+        return false;
+    if (!vault_is_writable(vault))
+        options->read_only = true;
+    bool ok = session_run(vault, mount_point, options, daemon, problem);
+    vault_close(vault);
+    return ok;
+}
+
+static bool check_and_mount(struct mount_options *options, struct problem *problem)
+{
+    if (!vault_check(options->vault, flags_for(options), problem))
+        return false;
+    AUTO_FREE char *mount_point = mount_point_check(options->mount_point, options->vault, problem);
+    if (!mount_point)
+        return false;
+    if (options->foreground)
+        return unlock_and_run(options, mount_point, NULL, problem);
+    struct daemon daemon = {0};
+    bool ok =
+        daemon_fork(&daemon, problem) && unlock_and_run(options, mount_point, &daemon, problem);
+    daemon_free(&daemon);
+    return ok;
+}
+
+static bool run(int argc, char **argv, struct problem *problem)
+{
+    struct mount_options options;
+    bool ok =
+        mount_options_parse(&options, argc, argv, problem) && check_and_mount(&options, problem);
+    mount_options_free(&options);
+    return ok;
+}
+
+int main(int argc, char **argv)
+{
+    return program_main(run, argc, argv);
+}

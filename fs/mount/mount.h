@@ -1,0 +1,40 @@
+/* The state of one mount. */
+#pragma once
+
+#include <fuse_lowlevel.h>
+#include <stdatomic.h>
+
+#include "fs/mount/dir_cache.h"
+#include "fs/mount/node.h"
+#include "fs/mount/store.h"
+#include "fs/vault/content.h"
+
+#define REQUEST_SIZE_MAX ((size_t)1 << 20)
+
+struct mount {
+    /* These do not change once requests are served. */
+    struct vault *vault;
+    struct content_settings content;
+    struct store store;
+    struct fuse_session *session;
+    struct loop *loop;
+    const char *mount_point;
+    /* The kernel keeps writes for a while, and with them the say over sizes and times. */
+    bool writeback;
+    /* Root serves other users, so new entries need their owner. */
+    bool sets_owners;
+    /* How long the kernel and we may rely on a name or on attributes. */
+    int64_t cache_milliseconds;
+
+    struct node_table nodes;
+    struct dir_cache directories;
+
+    /* Set on the way out. From then on, writes are refused rather than cached. */
+    atomic_bool closing;
+    atomic_uint_fast64_t writes_served;
+};
+
+static inline struct mount *mount_of(fuse_req_t request)
+{
+    return fuse_req_userdata(request);
+}

@@ -1,0 +1,230 @@
+#include "fs/mount/mount_options.h"
+
+#include <ctype.h>
+#include <fuse_opt.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "crypto/base/bytes.h"
+#include "fs/cli/options.h"
+#include "fs/cli/suggest.h"
+
+#define IDLE_SECONDS_MAX ((uint64_t)366 * 24 * 3600)
+
+static const char *const kernel_words[] = {
+    "dev",  "nodev", "suid",    "nosuid", "exec",    "noexec",
+    "sync", "async", "dirsync", "atime",  "noatime", "auto_unmount",
+};
+
+/* mount(8) passes these on from fstab. They are its own business, or always in force. */
+static const char *const ignored_words[] = {
+    "defaults", "auto",  "noauto", "nofail",   "_netdev",    "user",       "users",
+    "nouser",   "owner", "group",  "relatime", "norelatime", "nodiratime", "default_permissions",
+};
+static const char *const ignored_prefixes[] = {"x-", "X-", "comment=", "user="};
+
+/* A word of our own: it sets a flag, or takes a value. */
+struct word {
+    const char *name;
+    bool *flag;
+    const char **value;
+};
+
+static const char words_help[] = "words, separated by commas (\\, is a comma):\n"
+                                 "  ro, rw         read-only, or not\n"
+                                 "  allow_other    let other users in, by modes and owners\n"
+                                 "  shared         other mounts use this vault at the same time\n"
+                                 "  idle=TIME      unmount when unused for TIME: 90s, 10m, 2h\n"
+                                 "  keep_keys      under a write key, let new files be reopened\n"
+                                 "  nowriteback    store every write() before it returns\n"
+                                 "  writeback      let the kernel gather writes, on any store\n"
+                                 "  nospin         never poll for the next request\n"
+                                 "  passfile=FILE, extpass=COMMAND, identity=FILE,\n"
+                                 "  write_key=FILE, accept_vault    as the options above\n"
+                                 "and the usual words of mount(8), such as nosuid and noexec";
+
+static bool is_among(const char *word, const char *const *list, size_t count,
+                     struct suggestion *suggestion)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (strcmp(word, list[i]) == 0)
+            return true;
+        suggestion_offer(suggestion, list[i]);
+    }
+    return false;
+}
+
+static bool has_ignored_prefix(const char *word)
+{
+    for (size_t i = 0; i < ARRAY_LENGTH(ignored_prefixes); i++) {
+        if (strncmp(word, ignored_prefixes[i], strlen(ignored_prefixes[i])) == 0)
+            return true;
+    }
+    return false;
+}
+
+static bool set_own(const struct word *word, const char *value, struct problem *problem)
+{
+    if (word->flag && value)
+        return fail(problem, STATUS_USAGE, "-o %s takes no value", word->name);
+    if (word->flag) {
+        *word->flag = true;
+        return true;
+    }
+    if (!value || !*value)
+        return fail(problem, STATUS_USAGE, "-o %s needs a value, as in %s=VALUE", word->name,
+                    word->name);
+    if (*word->value)
+        return fail(problem, STATUS_USAGE, "%s is given twice", word->name);
+    *word->value = value;
+    return true;
+}
+
+static bool take_word(struct mount_options *options, const struct word *own, char *text,
+                      struct problem *problem)
+{
+    if (!*text || has_ignored_prefix(text))
+        return true;
+    char *value = text;
+    const char *name = strsep(&value, "=");
+    struct suggestion suggestion = {.typed = name};
+    for (; own->name; own++) {
+        if (strcmp(name, own->name) == 0)
+            return set_own(own, value, problem);
+        suggestion_offer(&suggestion, own->name);
+    }
+    bool for_kernel = is_among(name, kernel_words, ARRAY_LENGTH(kernel_words), &suggestion);
+    if (for_kernel || is_among(name, ignored_words, ARRAY_LENGTH(ignored_words), &suggestion)) {
+        if (value)
+            return fail(problem, STATUS_USAGE, "-o %s takes no value", name);
+        return !for_kernel || fuse_opt_add_opt(&options->kernel_words, name) == 0 ||
+               fail(problem, STATUS_FAILED, "out of memory");
+    }
+    if (suggestion.best)
+        return fail(problem, STATUS_USAGE, "unknown option -o %s; did you mean -o %s?", name,
+                    suggestion.best);
+    return fail(problem, STATUS_USAGE, "unknown option -o %s; see pcafs --help", name);
+}
+
+/* Copies the next word to out, without its escapes, and returns what follows it or NULL. */
+static const char *split_word(char *out, const char *text)
+{
+    for (; *text && *text != ','; text++) {
+        if (text[0] == '\\' && (text[1] == ',' || text[1] == '\\'))
+            text++;
+        *out++ = *text;
+    }
+    *out = '\0';
+    return *text ? text + 1 : NULL;
+}
+
+static bool take_words(struct mount_options *options, const struct word *own,
+                       const struct option_list *lists, struct problem *problem)
+{
+    size_t size = 1;
+    for (size_t i = 0; i < lists->count; i++)
+        size += strlen(lists->items[i]) + 1;
+    char *word = options->words = malloc(size);
+    if (!word)
+        return fail(problem, STATUS_FAILED, "out of memory");
+    for (size_t i = 0; i < lists->count; i++) {
+        for (const char *rest = lists->items[i]; rest; word += size) {
+            rest = split_word(word, rest);
+            size = strlen(word) + 1;
+            if (!take_word(options, own, word, problem))
+                return false;
+        }
+    }
+    return true;
+}
+
+static bool parse_duration(uint64_t *seconds, const char *text, struct problem *problem)
+{
+    static const struct {
+        const char *suffix;
+        uint64_t seconds;
+    } units[] = {{"", 1}, {"s", 1}, {"m", 60}, {"h", 3600}, {"d", 86400}};
+    char *suffix;
+    uint64_t count = strtoull(text, &suffix, 10);
+    for (size_t i = 0; isdigit((unsigned char)*text) && i < ARRAY_LENGTH(units); i++) {
+        if (strcmp(suffix, units[i].suffix) == 0 && count > 0 &&
+            count <= IDLE_SECONDS_MAX / units[i].seconds) {
+            *seconds = count * units[i].seconds;
+            return true;
+        }
+    }
+    return fail(problem, STATUS_USAGE,
+                "-o idle=%s is not a time from 1s to 366d; write it as in 90s, 10m or 2h", text);
+}
+
+static bool check_combination(const struct mount_options *options, struct problem *problem)
+{
+    if (options->writeback && (options->no_writeback || options->shared))
+        return fail(problem, STATUS_USAGE, "-o writeback cannot be combined with -o %s",
+                    options->shared ? "shared" : "nowriteback");
+    if (options->keep_keys && !options->credential.write_key)
+        return fail(problem, STATUS_USAGE, "-o keep_keys is only for mounts with --write-key");
+    return true;
+}
+
+static bool parse_words(struct mount_options *options, const struct option_list *lists,
+                        struct problem *problem)
+{
+    const char *idle = NULL;
+    bool read_write = false; /* The default. mount(8) adds it, so ro wins in any order. */
+    const struct word own[] = {
+        {"ro", .flag = &options->read_only},
+        {"rw", .flag = &read_write},
+        {"allow_other", .flag = &options->allow_other},
+        {"shared", .flag = &options->shared},
+        {"idle", .value = &idle},
+        {"keep_keys", .flag = &options->keep_keys},
+        {"writeback", .flag = &options->writeback},
+        {"nowriteback", .flag = &options->no_writeback},
+        {"nospin", .flag = &options->no_spin},
+        {"passfile", .value = &options->credential.passfile},
+        {"extpass", .value = &options->credential.extpass},
+        {"identity", .value = &options->credential.identity},
+        {"write_key", .value = &options->credential.write_key},
+        {"accept_vault", .flag = &options->accept_vault},
+        {0},
+    };
+    return take_words(options, own, lists, problem) &&
+           (!idle || parse_duration(&options->idle_seconds, idle, problem)) &&
+           check_combination(options, problem);
+}
+
+bool mount_options_parse(struct mount_options *options, int argc, char **argv,
+                         struct problem *problem)
+{
+    *options = (struct mount_options){0};
+    struct option_list lists = {0};
+    const struct option_spec specs[] = {
+        CREDENTIAL_OPTIONS(&options->credential),
+        {.name = "write-key",
+         .shown = "FILE",
+         .value = &options->credential.write_key,
+         .help = "mount write-only: files can be stored but not read"},
+        ACCEPT_VAULT_OPTION(&options->accept_vault),
+        {.name = "foreground",
+         .letter = 'f',
+         .flag = &options->foreground,
+         .help = "stay in the foreground, and log to standard error"},
+        {.letter = 'o', .shown = "OPTIONS", .list = &lists, .help = words_help},
+        {.shown = "VAULT", .value = &options->vault, .required = true},
+        {.shown = "MOUNTPOINT", .value = &options->mount_point, .required = true},
+        {0},
+    };
+    const struct usage usage = {"pcafs",
+                                "Mounts the encrypted folder VAULT on MOUNTPOINT.\n"
+                                "Make a vault with pcafs-keytool init, and unmount it with "
+                                "fusermount3 -u MOUNTPOINT.",
+                                specs};
+    return options_parse(&usage, argc, argv, problem) && parse_words(options, &lists, problem);
+}
+
+void mount_options_free(struct mount_options *options)
+{
+    free(options->kernel_words);
+    free(options->words);
+}

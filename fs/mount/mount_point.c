@@ -1,0 +1,102 @@
+#include "fs/mount/mount_point.h"
+
+#include <dirent.h>
+#include <mntent.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "fs/vault/cleanup.h"
+#include "fs/vault/log.h"
+
+static bool is_within(const char *path, const char *folder)
+{
+    size_t length = strlen(folder);
+    return strncmp(path, folder, length) == 0 &&
+           (length == 1 || path[length] == '/' || path[length] == '\0');
+}
+
+static bool has_vault_mounted(const char *path)
+{
+    FILE *mounts = setmntent("/proc/self/mounts", "re");
+    if (!mounts)
+        return false;
+    bool found = false;
+    for (const struct mntent *entry; !found && (entry = getmntent(mounts));)
+        found = strcmp(entry->mnt_dir, path) == 0 && strcmp(entry->mnt_type, "fuse.pcafs") == 0;
+    endmntent(mounts);
+    return found;
+}
+
+/* Files there were probably saved while the vault was not mounted. */
+static void warn_if_not_empty(const char *path)
+{
+    DIR *folder = opendir(path);
+    if (!folder)
+        return;
+    const struct dirent *entry;
+    while ((entry = readdir(folder)) &&
+           (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0))
+        continue;
+    if (entry)
+        log_line("%s is not empty; what it holds is not encrypted, and is hidden while mounted",
+                 path);
+    closedir(folder);
+}
+
+static bool check_folder(const char *path, struct problem *problem)
+{
+    struct stat status;
+    if (stat(path, &status) == 0)
+        return S_ISDIR(status.st_mode) ||
+               fail(problem, STATUS_BAD_MOUNT_POINT, "mount point %s is not a directory", path);
+    if (errno == ENOTCONN)
+        return fail(problem, STATUS_BAD_MOUNT_POINT,
+                    "mount point %s is left over from a mount that died; run fusermount3 -u on it",
+                    path);
+    return fail(problem, STATUS_BAD_MOUNT_POINT, "cannot use mount point %s: %s%s", path,
+                strerror(errno), errno == ENOENT ? "; make it with mkdir" : "");
+}
+
+static bool check_position(const char *path, const char *vault, struct problem *problem)
+{
+    if (is_within(path, vault))
+        return fail(problem, STATUS_BAD_MOUNT_POINT,
+                    "mount point %s is inside the vault; choose a folder outside it", path);
+    if (is_within(vault, path))
+        return fail(problem, STATUS_BAD_MOUNT_POINT,
+                    "mount point %s would hide the vault inside it; choose another folder", path);
+    if (has_vault_mounted(path))
+        return fail(problem, STATUS_BAD_MOUNT_POINT,
+                    "a vault is already mounted on %s; unmount it with fusermount3 -u", path);
+    return true;
+}
+
+/* Whether we may open it is for fusermount3 to say. */
+static bool check_device(struct problem *problem)
+{
+    struct stat status;
+    return (stat("/dev/fuse", &status) == 0 && S_ISCHR(status.st_mode)) ||
+           fail(problem, STATUS_MOUNT_FAILED,
+                "there is no /dev/fuse; run modprobe fuse, give the container that device, or "
+                "use pcafs-keytool export");
+}
+
+char *mount_point_check(const char *path, const char *vault_folder, struct problem *problem)
+{
+    if (!check_folder(path, problem))
+        return NULL;
+    AUTO_FREE char *vault = realpath(vault_folder, NULL);
+    char *absolute = vault ? realpath(path, NULL) : NULL;
+    if (!absolute) {
+        fail(problem, STATUS_BAD_MOUNT_POINT, "cannot resolve %s: %s", vault ? path : vault_folder,
+             strerror(errno));
+        return NULL;
+    }
+    if (!check_position(absolute, vault, problem) || !check_device(problem)) {
+        free(absolute);
+        return NULL;
+    }
+    warn_if_not_empty(absolute);
+    return absolute;
+}

@@ -1,0 +1,7 @@
+#pragma once
+
+#include "fs/vault/problem.h"
+
+/* Checks, before any prompt, that the vault can be mounted there. Returns the absolute path, which
+ * the caller frees. */
+char *mount_point_check(const char *path, const char *vault_folder, struct problem *problem);

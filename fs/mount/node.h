@@ -1,0 +1,107 @@
+/* The files that the kernel knows of, and the stored names under which it found them.
+ * A node holds no descriptor of its own, so there can be millions. */
+#pragma once
+
+#include <limits.h>
+#include <pthread.h>
+#include <stdbool.h>
+#include <sys/stat.h>
+
+#include "fs/vault/backing.h"
+#include "fs/vault/hash_table.h"
+
+/* The state of a backing file to which the kernel's cached size, times and pages belong. */
+struct stamp {
+    uint64_t stored_size;
+    uint64_t mtime;
+    uint64_t ctime;
+};
+
+/* The table's lock guards every field that changes. */
+struct node {
+    /* Its hash is the inode number that users see, and never changes. */
+    struct hash_link by_number;
+    /* Most recently seen first. Without one, the node is never found again. */
+    struct node_name *names;
+    /* The kernel's lookups, names that have it as their parent, and our own holds. */
+    uint64_t references;
+    struct stamp stamp;
+    union {
+        struct open_file *open;       /* of a regular file */
+        struct cached_dir *directory; /* of a directory */
+    };
+    /* Our own changes under way, and handles open for writing. The stamp means nothing then. */
+    uint32_t changers;
+    mode_t type;
+    /* As last seen, for a node that is asked about after its removal. */
+    mode_t permissions;
+    uid_t owner;
+    gid_t group;
+    /* Someone else changed the file, and a new node has taken over. */
+    bool retired;
+    /* Its last known name was removed through this mount. */
+    bool removed;
+};
+
+struct node_table {
+    pthread_mutex_t lock;
+    struct hash_table by_number;
+    struct hash_table by_name;
+    struct node root;
+    dev_t root_device;
+    bool stable_numbers;
+    /* The kernel ignores new sizes and times of a file, so a changed one needs a new node. */
+    bool retire_changed_files;
+    /* Called under the lock when a directory's node is freed. */
+    void (*forget_directory)(struct node_table *table, struct node *node);
+};
+
+void node_table_init(struct node_table *table, const struct stat *root);
+void node_table_destroy(struct node_table *table);
+
+static inline uint64_t node_number(const struct node *node)
+{
+    return node->by_number.hash;
+}
+
+struct stamp stamp_of(const struct stat *status);
+
+/* The node for the entry at place, with one more reference. status is the entry's, and may be
+ * refreshed. is_new says that we have just made the entry. NULL if memory runs out. */
+struct node *node_learn(struct node_table *table, struct node *parent, struct place place,
+                        struct stat *status, bool is_new);
+
+/* Records a new hard link, and adds a reference. */
+bool node_add_name(struct node_table *table, struct node *node, struct node *parent,
+                   const char *stored_name);
+
+void node_hold(struct node_table *table, struct node *node);
+void node_release(struct node_table *table, struct node *node, uint64_t count);
+
+/* The number under which a listing shows an entry that has not been looked up. */
+uint64_t node_listed_number(struct node_table *table, struct node *parent, const char *stored_name,
+                            uint64_t listed_number);
+
+/* Whether a backing entry can still be this node's file. */
+bool node_matches(const struct node_table *table, const struct node *node,
+                  const struct stat *status);
+
+/* Copies the node's first name, and returns its parent, held. NULL if it has no name. */
+struct node *node_first_name(struct node_table *table, struct node *node,
+                             char stored_name[NAME_MAX + 1]);
+bool node_has_name(struct node_table *table, const struct node *node, const struct node *parent,
+                   const char *stored_name);
+
+/* by_us tells a removal through this mount from a name that was found to be gone. */
+void node_drop_name(struct node_table *table, struct node *parent, const char *stored_name,
+                    bool by_us);
+void node_rename(struct node_table *table, struct node *from_parent, const char *from_name,
+                 struct node *to_parent, const char *to_name, bool exchange);
+
+/* The nodes of all open files, each held, in an array that the caller frees. */
+struct node **node_hold_open_files(struct node_table *table, size_t *count);
+
+/* These two need the lock. */
+bool node_was_changed_outside(const struct node_table *table, const struct node *node,
+                              const struct stat *status);
+void node_retire(struct node_table *table, struct node *node);

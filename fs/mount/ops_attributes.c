@@ -1,0 +1,200 @@
+/* stat, chmod, chown, utimes, truncate and readlink. */
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "fs/mount/locate.h"
+#include "fs/mount/operations.h"
+#include "fs/mount/reply.h"
+
+#define SETS_TIME (FUSE_SET_ATTR_ATIME | FUSE_SET_ATTR_MTIME)
+#define SETS_OWNER (FUSE_SET_ATTR_UID | FUSE_SET_ATTR_GID)
+#define SETS_ANYTHING (SETS_TIME | SETS_OWNER | FUSE_SET_ATTR_MODE | FUSE_SET_ATTR_SIZE)
+
+/* A process may still hold what was removed: its working directory, a FIFO, an O_PATH file. */
+static int describe_if_removed(struct mount *mount, struct node *node, struct stat *status)
+{
+    pthread_mutex_lock(&mount->nodes.lock);
+    bool removed = node->removed;
+    *status = (struct stat){
+        .st_mode = node->type | node->permissions,
+        .st_uid = node->owner,
+        .st_gid = node->group,
+        .st_size = (off_t)node->stamp.stored_size,
+    };
+    pthread_mutex_unlock(&mount->nodes.lock);
+    return removed ? 0 : -ESTALE;
+}
+
+static int stat_node(struct mount *mount, struct node *node, struct stat *status)
+{
+    struct cached_dir *cached = S_ISDIR(node->type) ? dir_cache_peek(mount, node) : NULL;
+    if (cached) {
+        int result = backing_stat((struct place){cached->dir.fd, NULL}, status);
+        dir_cache_put(mount, cached);
+        return result;
+    }
+    struct location location;
+    int result = locate(mount, &location, node);
+    if (result < 0)
+        return result == -ESTALE ? describe_if_removed(mount, node, status) : result;
+    *status = location.status;
+    location_release(mount, &location);
+    return 0;
+}
+
+static void op_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
+{
+    (void)info;
+    struct mount *mount = mount_of(request);
+    struct node *node = node_of(mount, id);
+    struct stat status;
+    /* The kernel asks before it caches a write, and this error is what stops that write. */
+    int result =
+        mount->closing && S_ISREG(node->type) ? -ENOTCONN : stat_node(mount, node, &status);
+    if (result < 0)
+        reply_status(request, node, result);
+    else
+        reply_attributes(request, node, &status);
+}
+
+static int set_size(fuse_req_t request, struct node *node, uint64_t size,
+                    struct fuse_file_info *info)
+{
+    struct handle *handle = info ? handle_of(info) : NULL;
+    if (handle && handle->writes)
+        return file_truncate(request, handle, size);
+    struct fuse_file_info own = {.flags = size == 0 ? O_WRONLY | O_TRUNC : O_WRONLY};
+    int result = file_open(request, node, &own, -1);
+    if (result < 0)
+        return result;
+    result = file_truncate(request, handle_of(&own), size);
+    handle_close(mount_of(request), handle_of(&own));
+    return result;
+}
+
+static int set_owner(struct place place, const struct stat *wanted, int to_set)
+{
+    uid_t owner = to_set & FUSE_SET_ATTR_UID ? wanted->st_uid : (uid_t)-1;
+    gid_t group = to_set & FUSE_SET_ATTR_GID ? wanted->st_gid : (gid_t)-1;
+    return errno_result(place.name
+                            ? fchownat(place.fd, place.name, owner, group, AT_SYMLINK_NOFOLLOW)
+                            : fchown(place.fd, owner, group));
+}
+
+static struct timespec time_to_set(struct timespec given, bool is_set, bool is_now)
+{
+    if (!is_set || is_now)
+        given.tv_nsec = is_now ? UTIME_NOW : UTIME_OMIT;
+    return given;
+}
+
+static int set_backing_times(struct place place, const struct timespec *times)
+{
+    return errno_result(place.name ? utimensat(place.fd, place.name, times, AT_SYMLINK_NOFOLLOW)
+                                   : futimens(place.fd, times));
+}
+
+static int set_times(struct mount *mount, struct place place, const struct stat *wanted, int to_set)
+{
+    const struct timespec times[] = {
+        time_to_set(wanted->st_atim, to_set & FUSE_SET_ATTR_ATIME,
+                    to_set & FUSE_SET_ATTR_ATIME_NOW),
+        time_to_set(wanted->st_mtim, to_set & FUSE_SET_ATTR_MTIME,
+                    to_set & FUSE_SET_ATTR_MTIME_NOW),
+    };
+    int result = set_backing_times(place, times);
+    /* The kernel spells out the time of a write or a touch, but only a file's owner may do that.
+     * It has already refused users who may not. */
+    if (result == -EPERM && (mount->writeback || (to_set & FUSE_SET_ATTR_SIZE)))
+        return to_set & FUSE_SET_ATTR_ATIME_NOW ? set_backing_times(place, NULL) : 0;
+    return result;
+}
+
+static int change_at(fuse_req_t request, struct location *location, const struct stat *wanted,
+                     int to_set)
+{
+    /* What is left of chown(-1, -1), which drops set-ID bits and moves ctime. */
+    uid_t caller = fuse_req_ctx(request)->uid;
+    bool is_empty_chown = !(to_set & SETS_ANYTHING) && caller == location->status.st_uid;
+    int result = 0;
+    if ((to_set & SETS_OWNER) || is_empty_chown)
+        result = set_owner(location->place, wanted, to_set);
+    if (result == 0 && (to_set & FUSE_SET_ATTR_MODE))
+        result = backing_chmod(location->place, wanted->st_mode & ALLPERMS);
+    if (result == 0 && (to_set & SETS_TIME))
+        result = set_times(mount_of(request), location->place, wanted, to_set);
+    return result < 0 ? result : backing_stat(location->place, &location->status);
+}
+
+static void begin_change(struct mount *mount, struct node *node)
+{
+    pthread_mutex_lock(&mount->nodes.lock);
+    node->changers++;
+    pthread_mutex_unlock(&mount->nodes.lock);
+}
+
+static void end_change(struct mount *mount, struct node *node, const struct stat *with_new_mtime)
+{
+    pthread_mutex_lock(&mount->nodes.lock);
+    node->changers--;
+    if (with_new_mtime)
+        node->stamp.mtime = stamp_of(with_new_mtime).mtime;
+    pthread_mutex_unlock(&mount->nodes.lock);
+}
+
+static int change(fuse_req_t request, struct node *node, struct stat *status, int to_set)
+{
+    struct mount *mount = mount_of(request);
+    struct location location;
+    int result = locate(mount, &location, node);
+    if (result < 0)
+        return result == -ESTALE ? describe_if_removed(mount, node, status) : result;
+    begin_change(mount, node);
+    result = change_at(request, &location, status, to_set);
+    *status = location.status;
+    end_change(mount, node, result == 0 && (to_set & FUSE_SET_ATTR_MTIME) ? status : NULL);
+    location_release(mount, &location);
+    return result;
+}
+
+static void op_setattr(fuse_req_t request, fuse_ino_t id, struct stat *status, int to_set,
+                       struct fuse_file_info *info)
+{
+    struct mount *mount = mount_of(request);
+    struct node *node = node_of(mount, id);
+    /* Files that are open for writing may be finished. */
+    bool may_write = (info && S_ISREG(node->type)) || vault_is_writable(mount->vault);
+    int result = may_write ? 0 : -EROFS;
+    if (result == 0 && (to_set & FUSE_SET_ATTR_SIZE))
+        result = set_size(request, node, (uint64_t)status->st_size, info);
+    if (result == 0)
+        result = change(request, node, status, to_set);
+    if (result < 0)
+        reply_status(request, node, result);
+    else
+        reply_attributes(request, node, status);
+}
+
+static void op_readlink(fuse_req_t request, fuse_ino_t id)
+{
+    struct mount *mount = mount_of(request);
+    struct node *node = node_of(mount, id);
+    char target[LINK_PLAIN_MAX + 1];
+    struct location location;
+    int result = locate_by_name(mount, &location, node, NULL);
+    if (result == 0) {
+        result = entry_read_link(mount->vault, location.place, target);
+        location_release(mount, &location);
+    }
+    if (result < 0)
+        reply_status(request, node, result);
+    else
+        fuse_reply_readlink(request, target);
+}
+
+void add_attribute_operations(struct fuse_lowlevel_ops *operations)
+{
+    operations->getattr = op_getattr;
+    operations->setattr = op_setattr;
+    operations->readlink = op_readlink;
+}

@@ -1,0 +1,251 @@
+/* Finding, making, removing and renaming names. */
+#include <fcntl.h>
+#include <stdio.h>
+
+#include "fs/mount/locate.h"
+#include "fs/mount/operations.h"
+#include "fs/mount/privileges.h"
+#include "fs/mount/reply.h"
+#include "fs/vault/cleanup.h"
+
+/* An entry and its node, of which we hold one reference. */
+struct found {
+    struct node *node;
+    struct stat status;
+};
+
+/* Needs the parent's entry lock. status_from is the entry, or a descriptor of it. */
+static int learn(struct mount *mount, struct found *found, const struct child *child,
+                 struct place status_from, bool is_new)
+{
+    int result = backing_stat(status_from, &found->status);
+    if (result < 0)
+        return result;
+    found->node = node_learn(&mount->nodes, child->parent, entry_place(&child->entry),
+                             &found->status, is_new);
+    return found->node ? 0 : -ENOMEM;
+}
+
+static void reply_found(fuse_req_t request, fuse_ino_t parent, const struct found *found,
+                        int result)
+{
+    if (result < 0)
+        reply_status(request, node_of(mount_of(request), parent), result);
+    else
+        reply_entry(request, found->node, &found->status);
+}
+
+static void op_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
+{
+    struct mount *mount = mount_of(request);
+    struct child child;
+    struct found found = {0};
+    int result = child_find(mount, &child, parent, name);
+    if (result == 0) {
+        entries_lock(mount, child.parent, NULL, false);
+        result = learn(mount, &found, &child, entry_place(&child.entry), false);
+        if (result == -ENOENT)
+            node_drop_name(&mount->nodes, child.parent, child.entry.name.text, false);
+        entries_unlock(mount, child.parent, NULL);
+        child_release(mount, &child);
+    }
+    if (result == 0 && S_ISDIR(found.node->type))
+        dir_cache_expire(mount, found.node);
+    if (result == -ENOENT)
+        fuse_reply_entry(request,
+                         &(struct fuse_entry_param){.entry_timeout = cache_seconds(mount)});
+    else
+        reply_found(request, parent, &found, result);
+}
+
+static int find_to_change(struct mount *mount, struct child *child, fuse_ino_t parent,
+                          const char *name)
+{
+    int result = check_writable(mount);
+    return result < 0 ? result : child_find(mount, child, parent, name);
+}
+
+struct recipe {
+    mode_t mode;
+    dev_t device;
+    const char *target;
+};
+
+/* A regular file's descriptor goes to *fd. */
+static int make_entry(const struct entry *entry, struct recipe recipe, int *fd)
+{
+    if (recipe.target)
+        return entry_symlink(entry, recipe.target);
+    if (!S_ISREG(recipe.mode))
+        return entry_make(entry, recipe.mode, recipe.device);
+    *fd = entry_create(entry, recipe.mode);
+    return *fd < 0 ? *fd : 0;
+}
+
+static int make(fuse_req_t request, struct found *found, fuse_ino_t parent, const char *name,
+                struct recipe recipe, int *fd)
+{
+    struct mount *mount = mount_of(request);
+    struct child child;
+    int result = find_to_change(mount, &child, parent, name);
+    if (result < 0)
+        return result;
+    entries_lock(mount, child.parent, NULL, false);
+    act_as_caller(request);
+    result = make_entry(&child.entry, recipe, fd);
+    act_as_self(mount);
+    if (result == 0)
+        result = learn(mount, found, &child,
+                       *fd >= 0 ? (struct place){*fd, NULL} : entry_place(&child.entry), true);
+    entries_unlock(mount, child.parent, NULL);
+    child_release(mount, &child);
+    return result;
+}
+
+static void make_and_reply(fuse_req_t request, fuse_ino_t parent, const char *name,
+                           struct recipe recipe)
+{
+    struct found found = {0};
+    AUTO_CLOSE int fd = -1;
+    reply_found(request, parent, &found, make(request, &found, parent, name, recipe, &fd));
+}
+
+static void op_mknod(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
+                     dev_t device)
+{
+    make_and_reply(request, parent, name, (struct recipe){.mode = mode, .device = device});
+}
+
+static void op_mkdir(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode)
+{
+    make_and_reply(request, parent, name, (struct recipe){.mode = S_IFDIR | mode});
+}
+
+static void op_symlink(fuse_req_t request, const char *target, fuse_ino_t parent, const char *name)
+{
+    make_and_reply(request, parent, name, (struct recipe){.target = target});
+}
+
+static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
+                      struct fuse_file_info *info)
+{
+    struct mount *mount = mount_of(request);
+    struct found found = {0};
+    AUTO_CLOSE int fd = -1;
+    int result = make(request, &found, parent, name, (struct recipe){.mode = S_IFREG | mode}, &fd);
+    /* Made elsewhere a moment ago. The kernel looks again, checks access and opens it. */
+    if (result == -EEXIST && !(info->flags & O_EXCL))
+        result = -ESTALE;
+    if (result < 0) {
+        reply_status(request, node_of(mount, parent), result);
+        return;
+    }
+    struct fuse_entry_param entry = describe_entry(mount, found.node, &found.status);
+    result = file_open(request, found.node, info, take_descriptor(&fd));
+    if (result < 0)
+        reply_status(request, found.node, result);
+    else if (fuse_reply_create(request, &entry, info) == 0)
+        return;
+    else
+        handle_close(mount, handle_of(info));
+    node_release(&mount->nodes, found.node, 1);
+}
+
+static int link_to(struct mount *mount, struct found *found, const struct child *child)
+{
+    struct location existing;
+    int result = locate_by_name(mount, &existing, found->node, child->parent);
+    if (result < 0)
+        return result;
+    result = entry_link(&child->entry, existing.place);
+    if (result == 0)
+        result = backing_stat(entry_place(&child->entry), &found->status);
+    if (result == 0 &&
+        !node_add_name(&mount->nodes, found->node, child->parent, child->entry.name.text))
+        result = learn(mount, found, child, entry_place(&child->entry), false);
+    location_release(mount, &existing);
+    return result;
+}
+
+static void op_link(fuse_req_t request, fuse_ino_t id, fuse_ino_t parent, const char *name)
+{
+    struct mount *mount = mount_of(request);
+    struct found found = {.node = node_of(mount, id)};
+    struct child child;
+    int result = find_to_change(mount, &child, parent, name);
+    if (result == 0) {
+        result = link_to(mount, &found, &child);
+        child_release(mount, &child);
+    }
+    reply_found(request, parent, &found, result);
+}
+
+static void remove_and_reply(fuse_req_t request, fuse_ino_t parent, const char *name,
+                             int (*remove_entry)(const struct entry *))
+{
+    struct mount *mount = mount_of(request);
+    struct child child;
+    int result = find_to_change(mount, &child, parent, name);
+    if (result == 0) {
+        entries_lock(mount, child.parent, NULL, true);
+        result = remove_entry(&child.entry);
+        if (result == 0)
+            node_drop_name(&mount->nodes, child.parent, child.entry.name.text, true);
+        entries_unlock(mount, child.parent, NULL);
+        child_release(mount, &child);
+    }
+    reply_status(request, node_of(mount, parent), result);
+}
+
+static void op_unlink(fuse_req_t request, fuse_ino_t parent, const char *name)
+{
+    remove_and_reply(request, parent, name, entry_unlink);
+}
+
+static void op_rmdir(fuse_req_t request, fuse_ino_t parent, const char *name)
+{
+    remove_and_reply(request, parent, name, entry_remove_directory);
+}
+
+static int rename_children(struct mount *mount, struct child *from, struct child *to,
+                           unsigned flags)
+{
+    entries_lock(mount, from->parent, to->parent, true);
+    int result = entry_rename(&from->entry, &to->entry, flags);
+    if (result == 0)
+        node_rename(&mount->nodes, from->parent, from->entry.name.text, to->parent,
+                    to->entry.name.text, flags & RENAME_EXCHANGE);
+    entries_unlock(mount, from->parent, to->parent);
+    return result;
+}
+
+static void op_rename(fuse_req_t request, fuse_ino_t parent, const char *name,
+                      fuse_ino_t new_parent, const char *new_name, unsigned flags)
+{
+    struct mount *mount = mount_of(request);
+    struct child from;
+    struct child to;
+    int result = find_to_change(mount, &from, parent, name);
+    if (result == 0) {
+        result = child_find(mount, &to, new_parent, new_name);
+        if (result == 0) {
+            result = rename_children(mount, &from, &to, flags);
+            child_release(mount, &to);
+        }
+        child_release(mount, &from);
+    }
+    reply_status(request, node_of(mount, parent), result);
+}
+
+void add_entry_operations(struct fuse_lowlevel_ops *operations)
+{
+    operations->lookup = op_lookup;
+    operations->mknod = op_mknod;
+    operations->mkdir = op_mkdir;
+    operations->symlink = op_symlink;
+    operations->create = op_create;
+    operations->link = op_link;
+    operations->unlink = op_unlink;
+    operations->rmdir = op_rmdir;
+    operations->rename = op_rename;
+}

@@ -1,0 +1,209 @@
+/* Opening files, and their content. */
+#include <fcntl.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/param.h>
+#include <unistd.h>
+
+#include "crypto/base/secret.h"
+#include "fs/mount/locate.h"
+#include "fs/mount/loop.h"
+#include "fs/mount/operations.h"
+#include "fs/mount/privileges.h"
+#include "fs/mount/reply.h"
+
+int file_truncate(fuse_req_t request, struct handle *handle, uint64_t size)
+{
+    struct content *content = handle->open->content;
+    int result = drop_set_id_bits(request, handle->node, content_fd(content));
+    if (result == 0)
+        result = content_truncate(content, size);
+    if (result == 0)
+        handle->open->expected_size = size;
+    return result;
+}
+
+static int prepare_content(fuse_req_t request, struct handle *handle, int flags)
+{
+    if (flags & O_TRUNC)
+        return file_truncate(request, handle, 0);
+    /* Under a write key the refusal belongs here, and not with a write that was long accepted. */
+    return vault_can_read(mount_of(request)->vault) ? 0 : content_load_keys(handle->open->content);
+}
+
+int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info, int created_fd)
+{
+    struct mount *mount = mount_of(request);
+    bool created = created_fd >= 0;
+    bool writes = (info->flags & O_ACCMODE) != O_RDONLY || (info->flags & O_TRUNC);
+    struct handle *handle = NULL;
+    int result = writes && !created ? check_writable(mount) : 0;
+    if (result == 0)
+        result = handle_open(mount, &handle, node, writes, created_fd);
+    if (result == -EBUSY)
+        log_about(mount, node, "another mount is writing it; give both mounts -o shared");
+    if (result < 0)
+        return result;
+    result = created ? 0 : prepare_content(request, handle, info->flags);
+    if (result < 0) {
+        handle_close(mount, handle);
+        return result;
+    }
+    info->fh = (uintptr_t)handle;
+    info->keep_cache = handle->keeps_cache && !mount->content.shared;
+    /* Only we can know where the end is, so the kernel must not cache what is appended. */
+    info->direct_io = mount->content.shared && writes && (info->flags & O_APPEND);
+    return 0;
+}
+
+static void op_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
+{
+    struct mount *mount = mount_of(request);
+    struct node *node = node_of(mount, id);
+    int result = file_open(request, node, info, -1);
+    if (result < 0)
+        reply_status(request, node, result);
+    else if (fuse_reply_open(request, info) != 0)
+        handle_close(mount, handle_of(info));
+}
+
+static void op_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
+{
+    (void)id;
+    handle_close(mount_of(request), handle_of(info));
+    fuse_reply_err(request, 0);
+}
+
+static void op_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
+                    struct fuse_file_info *info)
+{
+    (void)id;
+    struct mount *mount = mount_of(request);
+    struct handle *handle = handle_of(info);
+    char *buffer = loop_reply_buffer(size);
+    ssize_t count =
+        buffer ? content_read(handle->open->content, buffer, size, (uint64_t)offset) : -ENOMEM;
+    if (count >= 0) {
+        fuse_reply_buf(request, buffer, (size_t)count);
+    } else if (count == CONTENT_BAD_BLOCK) {
+        log_about(mount, handle->node,
+                  "damaged block within bytes %" PRIu64 " to %" PRIu64 "; see pcafs-keytool fsck",
+                  (uint64_t)offset, (uint64_t)offset + size - 1);
+        fuse_reply_err(request, EIO);
+    } else {
+        reply_status(request, handle->node, (int)count);
+    }
+    if (buffer && !vault_can_read(mount->vault))
+        secret_wipe(buffer, size);
+}
+
+static void op_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t size, off_t offset,
+                     struct fuse_file_info *info)
+{
+    (void)id;
+    struct mount *mount = mount_of(request);
+    struct handle *handle = handle_of(info);
+    struct open_file *open = handle->open;
+    bool appends = mount->content.shared && !info->writepage && (info->flags & O_APPEND);
+    int result =
+        info->writepage ? 0 : drop_set_id_bits(request, handle->node, content_fd(open->content));
+    if (result == 0)
+        result =
+            content_write(open->content, data, size, appends ? CONTENT_APPEND : (uint64_t)offset);
+    if (result == 0 || info->writepage)
+        open_file_expect_at_least(open, (uint64_t)offset + size);
+    mount->writes_served++;
+    if (result == 0) {
+        fuse_reply_write(request, size);
+        return;
+    }
+    /* The program hears of this only from fsync() or close(), and may not listen. */
+    if (!atomic_exchange(&open->write_failed, true) && info->writepage &&
+        !content_describe_error(result))
+        log_about(mount, handle->node, "cannot write: %s", strerror(-result));
+    reply_status(request, handle->node, result);
+}
+
+static void op_flush(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
+{
+    (void)id;
+    struct mount *mount = mount_of(request);
+    struct handle *handle = handle_of(info);
+    /* With nothing to do, ask never to be called again. The kernel still writes out its cache on
+     * close(), and reports what fails. */
+    if (mount->store.is_local && !mount->content.shared && vault_can_read(mount->vault)) {
+        fuse_reply_err(request, ENOSYS);
+        return;
+    }
+    handle->flushed = true;
+    pthread_mutex_lock(&handle->open->lock);
+    locks_release_owner(handle->open, info->lock_owner);
+    pthread_mutex_unlock(&handle->open->lock);
+
+    /* A remote store may report a failed write only on close(). */
+    int result = 0;
+    if (handle->writes && !mount->store.is_local) {
+        int copy = fcntl(content_fd(handle->open->content), F_DUPFD_CLOEXEC, 0);
+        result = errno_result(copy < 0 ? copy : close(copy));
+    }
+    reply_status(request, handle->node, result);
+}
+
+static void op_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fuse_file_info *info)
+{
+    (void)id;
+    struct handle *handle = handle_of(info);
+    int fd = content_fd(handle->open->content);
+    reply_status(request, handle->node, errno_result(data_only ? fdatasync(fd) : fsync(fd)));
+}
+
+static void op_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t size,
+                         struct fuse_file_info *info)
+{
+    (void)id;
+    struct handle *handle = handle_of(info);
+    struct content *content = handle->open->content;
+    int result = drop_set_id_bits(request, handle->node, content_fd(content));
+    if (result == 0)
+        result = content_allocate(content, mode, (uint64_t)offset, (uint64_t)size);
+    if (result == 0 && !(mode & FALLOC_FL_KEEP_SIZE))
+        open_file_expect_at_least(handle->open, (uint64_t)offset + (uint64_t)size);
+    reply_status(request, handle->node, result);
+}
+
+static bool has_writers(struct open_file *open)
+{
+    pthread_mutex_lock(&open->lock);
+    bool has = open->writers > 0;
+    pthread_mutex_unlock(&open->lock);
+    return has;
+}
+
+static void op_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence,
+                     struct fuse_file_info *info)
+{
+    (void)id;
+    struct mount *mount = mount_of(request);
+    struct handle *handle = handle_of(info);
+    /* The kernel does not write out its cache first, and cp would skip that data as a hole. */
+    if (has_writers(handle->open))
+        drop_kernel_pages(mount, handle->node);
+    int64_t found =
+        offset < 0 ? -ENXIO : content_seek(handle->open->content, (uint64_t)offset, whence);
+    if (found < 0)
+        reply_status(request, handle->node, (int)found);
+    else
+        fuse_reply_lseek(request, found);
+}
+
+void add_file_operations(struct fuse_lowlevel_ops *operations)
+{
+    operations->open = op_open;
+    operations->release = op_release;
+    operations->read = op_read;
+    operations->write = op_write;
+    operations->flush = op_flush;
+    operations->fsync = op_fsync;
+    operations->fallocate = op_fallocate;
+    operations->lseek = op_lseek;
+}

@@ -1,0 +1,16 @@
+/* Doing for a caller what a local file system would do by itself. */
+#pragma once
+
+#include "fs/mount/mount.h"
+
+/* Lets root's threads change their file system ids and keep their capabilities: the kernel has
+ * checked the caller's access already, with groups that we do not know. Call before any thread
+ * starts. */
+bool privileges_prepare(void);
+
+/* Entries made between these two belong to the caller from the start. */
+void act_as_caller(fuse_req_t request);
+void act_as_self(struct mount *mount);
+
+/* After an unprivileged caller has changed a file, it is no longer set-user-ID or set-group-ID. */
+int drop_set_id_bits(fuse_req_t request, struct node *node, int fd);

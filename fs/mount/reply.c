@@ -1,0 +1,103 @@
+#include "fs/mount/reply.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "fs/mount/locate.h"
+#include "fs/mount/loop.h"
+#include "fs/vault/cleanup.h"
+#include "fs/vault/log.h"
+
+void log_about(struct mount *mount, struct node *node, const char *format, ...)
+{
+    char text[512];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    AUTO_FREE char *path = plain_path_of(mount, node);
+    log_line("%s: %s", path ? path : "?", text);
+}
+
+static const char *describe_damage(const struct node *node, int error)
+{
+    if (error == -EBADMSG && S_ISDIR(node->type))
+        return "damaged pin file";
+    if (error == -EBADMSG && S_ISLNK(node->type))
+        return "damaged link target";
+    return S_ISREG(node->type) ? content_describe_error(error) : NULL;
+}
+
+void reply_status(fuse_req_t request, struct node *node, int result)
+{
+    const char *damage = describe_damage(node, result);
+    if (damage) {
+        log_about(mount_of(request), node, "%s; see pcafs-keytool fsck", damage);
+        result = -EIO;
+    }
+    /* The kernel would take this to hold for every file, for ever. */
+    if (result == -ENOSYS)
+        result = -EOPNOTSUPP;
+    fuse_reply_err(request, -result);
+}
+
+double cache_seconds(const struct mount *mount)
+{
+    return mount->closing ? 0 : (double)mount->cache_milliseconds / 1000;
+}
+
+static bool has_changers(struct mount *mount, const struct node *node)
+{
+    pthread_mutex_lock(&mount->nodes.lock);
+    bool has = node->changers > 0;
+    pthread_mutex_unlock(&mount->nodes.lock);
+    return has;
+}
+
+static struct stat shown_status(struct mount *mount, const struct node *node,
+                                const struct stat *status)
+{
+    struct stat shown = *status;
+    entry_plain_status(&shown);
+    shown.st_ino = node_number(node);
+    /* Its data may all be in the kernel, and tar takes a file with no blocks for one big hole. */
+    if (shown.st_blocks == 0 && S_ISREG(node->type) && mount->writeback &&
+        has_changers(mount, node))
+        shown.st_blocks = 1;
+    return shown;
+}
+
+void reply_attributes(fuse_req_t request, struct node *node, const struct stat *status)
+{
+    struct mount *mount = mount_of(request);
+    struct stat shown = shown_status(mount, node, status);
+    fuse_reply_attr(request, &shown, cache_seconds(mount));
+}
+
+struct fuse_entry_param describe_entry(struct mount *mount, struct node *node,
+                                       const struct stat *status)
+{
+    return (struct fuse_entry_param){
+        .ino = id_of(mount, node),
+        .attr = shown_status(mount, node, status),
+        .attr_timeout = cache_seconds(mount),
+        .entry_timeout = cache_seconds(mount),
+    };
+}
+
+void reply_entry(fuse_req_t request, struct node *node, const struct stat *status)
+{
+    struct mount *mount = mount_of(request);
+    struct fuse_entry_param entry = describe_entry(mount, node, status);
+    if (fuse_reply_entry(request, &entry) != 0)
+        node_release(&mount->nodes, node, 1);
+}
+
+void drop_kernel_pages(struct mount *mount, struct node *node)
+{
+    if (!mount->loop)
+        return;
+    loop_begin_waiting(mount->loop);
+    (void)fuse_lowlevel_notify_inval_inode(mount->session, id_of(mount, node), 0, 0);
+    loop_end_waiting(mount->loop);
+}

@@ -1,0 +1,12 @@
+/* How a mount ends: by an unmount, a signal, or being idle. */
+#pragma once
+
+#include "fs/mount/mount.h"
+
+/* Blocks the signals that end a mount, in this thread and those it starts, and returns a
+ * descriptor for them. */
+int shutdown_catch_signals(void);
+
+/* Returns when the loop can be stopped with no acknowledged write left in the kernel.
+ * idle_seconds is 0 for never. */
+void shutdown_wait(struct mount *mount, int signal_fd, uint64_t idle_seconds);
