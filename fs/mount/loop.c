@@ -8,6 +8,7 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
+#include <sys/param.h>
 #include <sys/queue.h>
 #include <time.h>
 #include <unistd.h>
@@ -23,6 +24,8 @@
 
 /* This many requests in a row without a wait mean that there is a queue. */
 #define BACKLOG_REQUESTS 8
+
+#define SPIN_PENALTY_MAX 1023U
 
 struct worker {
     struct loop *loop;
@@ -47,7 +50,8 @@ struct loop {
 
     /* Only the listener uses these. */
     unsigned served_without_wait;
-    bool spinning_pays;
+    unsigned spin_penalty;
+    unsigned spins_to_skip;
 
     pthread_mutex_t lock;
     SLIST_HEAD(, worker) all;
@@ -91,25 +95,40 @@ static void sleep_until_request(const struct loop *loop)
     (void)poll(events, 2, -1);
 }
 
-/* Polls only while that has been catching requests, and while a core is free for it. */
+static bool is_nothing_yet(int result)
+{
+    return result == -EAGAIN || result == -EINTR;
+}
+
+/* Polling fails when the caller is slow, or is waiting for this very core. Each failure in a row
+ * doubles the number of requests for which it is not tried again. */
+static int spin(struct loop *loop, struct fuse_buf *request)
+{
+    int result = -EAGAIN;
+    if (loop->spins_to_skip > 0) {
+        loop->spins_to_skip--;
+        return result;
+    }
+    int64_t end = now_nanoseconds() + (int64_t)loop->settings.spin_microseconds * 1000;
+    while (is_nothing_yet(result) && now_nanoseconds() < end)
+        result = fuse_session_receive_buf(loop->session, request);
+    loop->spin_penalty = result > 0 ? 0 : MIN(2 * loop->spin_penalty + 1, SPIN_PENALTY_MAX);
+    loop->spins_to_skip = loop->spin_penalty / 4;
+    return result;
+}
+
+/* 0 at the end. */
 static int receive(struct loop *loop, struct fuse_buf *request, bool may_spin)
 {
     int result = fuse_session_receive_buf(loop->session, request);
     loop->served_without_wait = result > 0 ? loop->served_without_wait + 1 : 0;
-    if (result != -EAGAIN && result != -EINTR)
-        return result;
-
-    int64_t limit = (int64_t)loop->settings.spin_microseconds * 1000;
-    int64_t start = now_nanoseconds();
-    while ((result == -EAGAIN || result == -EINTR) && !loop->stopping) {
-        if (may_spin && loop->spinning_pays && now_nanoseconds() - start < limit)
-            sched_yield();
-        else
-            sleep_until_request(loop);
+    if (is_nothing_yet(result) && may_spin)
+        result = spin(loop, request);
+    while (is_nothing_yet(result) && !loop->stopping) {
+        sleep_until_request(loop);
         result = fuse_session_receive_buf(loop->session, request);
     }
-    loop->spinning_pays = now_nanoseconds() - start < 2 * limit;
-    return result == -EAGAIN || result == -EINTR ? 0 : result;
+    return is_nothing_yet(result) ? 0 : result;
 }
 
 static void *work(void *context);
