@@ -1,6 +1,7 @@
 # NAME is built from test_NAME.c.
 unit_tests = [
   'block',
+  'content',
   'follow',
   'header',
   'key_text',
@@ -8,6 +9,7 @@ unit_tests = [
   'mceliece_c2',
   'mceliece_decoder',
   'mceliece_keys',
+  'names',
   'options',
   'output',
   'passphrase',
