@@ -4,15 +4,13 @@
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <time.h>
 
 #include "crypto/base/bytes.h"
 #include "crypto/base/secret.h"
+#include "fs/vault/agreements.h"
 
 /* Room to follow later vault files, after older generations have been retired. */
 #define ENTRY_MAX ((size_t)2 * GENERATION_MAX)
-#define SHARE_SECONDS 60
-#define RECOVERED_COUNT 1024
 
 struct entry {
     struct generation generation;
@@ -26,11 +24,6 @@ struct writer {
     atomic_uint references;
     const struct entry *entry;
     struct public_key *public_key;
-};
-
-struct known_agreement {
-    const struct entry *entry;
-    struct agreement agreement;
 };
 
 struct generations {
@@ -47,23 +40,25 @@ struct generations {
     const struct entry *stock_entry;
     struct c2_stock stock;
 
-    /* Held only to copy the fields below it. */
+    /* Held only to take a reference to the writer, or to replace it. */
     pthread_mutex_t lock;
     struct writer *writer;
-    struct known_agreement writing;
-    time_t writing_since;
-    /* Placed by their shares, which are random and authenticated. */
-    struct known_agreement recovered[RECOVERED_COUNT];
+
+    struct agreements *agreements;
 };
 
 static struct generations *generations_new(void)
 {
     struct generations *set = secret_alloc(sizeof *set);
-    if (set) {
-        pthread_mutex_init(&set->expansion_lock, NULL);
-        pthread_mutex_init(&set->stock_lock, NULL);
-        pthread_mutex_init(&set->lock, NULL);
+    if (set)
+        set->agreements = agreements_new();
+    if (!set || !set->agreements) {
+        secret_free(set);
+        return NULL;
     }
+    pthread_mutex_init(&set->expansion_lock, NULL);
+    pthread_mutex_init(&set->stock_lock, NULL);
+    pthread_mutex_init(&set->lock, NULL);
     return set;
 }
 
@@ -126,6 +121,7 @@ void generations_free(struct generations *set)
     for (size_t i = 0; i < set->count; i++)
         identity_free(set->entries[i].identity);
     writer_release(set->writer);
+    agreements_free(set->agreements);
     pthread_mutex_destroy(&set->expansion_lock);
     pthread_mutex_destroy(&set->stock_lock);
     pthread_mutex_destroy(&set->lock);
@@ -227,30 +223,6 @@ bool generations_prepare(struct generations *set)
     return ready;
 }
 
-static bool writing_agreement(struct generations *set, struct agreement *agreement,
-                              const struct writer *writer)
-{
-    /* This clock counts the time that the machine sleeps. */
-    struct timespec now;
-    if (clock_gettime(CLOCK_BOOTTIME, &now) < 0)
-        return false;
-    pthread_mutex_lock(&set->lock);
-    bool usable =
-        set->writing.entry == writer->entry && now.tv_sec - set->writing_since < SHARE_SECONDS;
-    *agreement = set->writing.agreement;
-    pthread_mutex_unlock(&set->lock);
-    if (usable)
-        return true;
-    if (!agreement_make(agreement, writer->public_key))
-        return false;
-    pthread_mutex_lock(&set->lock);
-    set->writing.entry = writer->entry;
-    set->writing.agreement = *agreement;
-    set->writing_since = now.tv_sec;
-    pthread_mutex_unlock(&set->lock);
-    return true;
-}
-
 /* NULL if another thread has it. Otherwise the caller releases stock_lock. */
 static struct c2_stock *try_stock(struct generations *set, const struct writer *writer)
 {
@@ -271,7 +243,7 @@ int generations_new_header(struct generations *set, uint8_t header[HEADER_SIZE],
     const struct generation *generation = &writer->entry->generation;
     struct c2_stock *stock = try_stock(set, writer);
     struct agreement agreement;
-    bool ok = writing_agreement(set, &agreement, writer) &&
+    bool ok = agreement_for_writing(set->agreements, &agreement, generation, writer->public_key) &&
               header_make(header, keys, generation->number, generation->secret, &agreement,
                           writer->public_key, stock);
     if (stock)
@@ -322,26 +294,6 @@ static const struct identity *identity_of(struct generations *set, struct entry 
     return entry->identity;
 }
 
-static bool reading_agreement(struct generations *set, struct agreement *agreement,
-                              const struct entry *entry, const uint8_t capsule[CAPSULE_SIZE])
-{
-    struct known_agreement *known = &set->recovered[load_le32(capsule) % RECOVERED_COUNT];
-    pthread_mutex_lock(&set->lock);
-    bool usable =
-        known->entry == entry && memcmp(known->agreement.share, capsule, X25519_SIZE) == 0;
-    *agreement = known->agreement;
-    pthread_mutex_unlock(&set->lock);
-    if (usable)
-        return true;
-    if (!agreement_recover(agreement, capsule, entry->identity))
-        return false;
-    pthread_mutex_lock(&set->lock);
-    known->entry = entry;
-    known->agreement = *agreement;
-    pthread_mutex_unlock(&set->lock);
-    return true;
-}
-
 int generations_open_header(struct generations *set, const uint8_t header[HEADER_SIZE],
                             struct file_keys *keys)
 {
@@ -354,7 +306,8 @@ int generations_open_header(struct generations *set, const uint8_t header[HEADER
     if (!identity)
         return -ENOMEM;
     struct agreement agreement;
-    bool ok = reading_agreement(set, &agreement, entry, header_capsule(header)) &&
+    bool ok = agreement_for_reading(set->agreements, &agreement, &entry->generation, identity,
+                                    header_capsule(header)) &&
               header_open(keys, header, &digest, entry->generation.secret, &agreement, identity);
     secret_wipe(&agreement, sizeof agreement);
     return ok ? 0 : -EIO;

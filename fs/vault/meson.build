@@ -1,4 +1,5 @@
 vault_sources = files(
+  'agreements.c',
   'backing.c',
   'change.c',
   'content.c',
