@@ -174,3 +174,18 @@ assert_turned_read_only() {
     create joined
     assert_equal "$(stored_generations)" '2 2 3'
 }
+
+@test "merging a backup of the vault file brings back a retired generation" {
+    mount_vault
+    create old
+    unmount_vault
+    cp -a "$VAULT" backup
+    keytool rotate
+    keytool rekey
+    assert_equal "$(generations)" 2
+    find backup -type f ! -name pcafs.vault -exec cp {} "$VAULT" \;
+    assert_fails 26 old keytool cat old
+    keytool merge backup/pcafs.vault
+    assert_equal "$(keytool cat old)" old
+    assert_equal "$(generations)" '1 2'
+}
