@@ -194,6 +194,8 @@ static int rewrite_and_survey(struct pass *survey, struct reporter *reporter, st
     work.total_bytes = before.total_bytes;
     if (result == 0)
         result = run_pass(&work);
+    if (reporter->kind_counts[DAMAGE_UNREADABLE] > 0)
+        workshop_expect_more_links(work.workshop);
     if (result == 0)
         result = workshop_commit(work.workshop);
     if (result == 0)

@@ -187,6 +187,8 @@ static int check_and_repair(struct repair *repair, struct tally *tally)
     const uint64_t *found = repair->reporter->kind_counts;
     int result = vault_check_tree(repair->vault, repair->reporter, tally, &repair->damaged);
     bool has_damage = repair->reporter->counts[CLASS_DAMAGE] > 0;
+    if (found[DAMAGE_UNREADABLE] > 0)
+        workshop_expect_more_links(repair->workshop);
     if (result == 0 && found[DAMAGE_NAME] + found[DAMAGE_PIN] > 0)
         result = run_pass(repair, repair_names);
     /* Names that a sync client merged into a pinned directory do not outlive its renaming. */

@@ -19,6 +19,9 @@ int workshop_close(struct workshop *workshop, int failure);
 /* Whether another link to the file has been replaced. */
 bool workshop_has_twin(const struct workshop *workshop, const struct salvage *file);
 
+/* Says that part of the tree could not be read. A later run may find links there. */
+void workshop_expect_more_links(struct workshop *workshop);
+
 /* Both queue the entry's replacement: by a new draft, or by the one that another link got.
  * An error concerns this entry alone. */
 int workshop_replace(struct workshop *workshop, const struct walked *node,

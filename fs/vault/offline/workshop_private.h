@@ -28,7 +28,7 @@ struct workshop {
     struct reporter *reporter;
     int fd;
     struct journal journal;
-    /* Some file's links are not all replaced, so the next run needs the work directory. */
+    /* Some file's links may not all be replaced, so the next run needs the twins. */
     bool links_are_parted;
     int error;
 

@@ -54,6 +54,11 @@ static ssize_t sweep(const struct workshop *workshop, nlink_t twin_links)
     return folder_scan(workshop->fd, sweep_entry, &sweep) ? (ssize_t)sweep.kept : -errno;
 }
 
+void workshop_expect_more_links(struct workshop *workshop)
+{
+    workshop->links_are_parted = true;
+}
+
 /* The twin's name proves nothing, and the user may have changed either file since. */
 static int is_still_twin(struct workshop *workshop, struct salvage *file)
 {
@@ -77,12 +82,16 @@ static int rejoin(void *context, const struct walked *node)
     if (!S_ISREG(node->status.st_mode))
         return item_may_be_users(node->item) ? WALK_ENTER : WALK_SKIP;
     AUTO_SALVAGE struct salvage file = SALVAGE_CLOSED;
-    if (salvage_open(&file, workshop->vault, node->place) < 0 ||
-        !workshop_has_twin(workshop, &file))
+    int result = salvage_open(&file, workshop->vault, node->place);
+    if (result < 0 && item_is_users(node->item))
+        workshop_expect_more_links(workshop);
+    if (result < 0 || !workshop_has_twin(workshop, &file))
         return WALK_SKIP;
-    int result = is_still_twin(workshop, &file);
-    if (result == 0)
+    result = is_still_twin(workshop, &file);
+    if (result == 0) {
         report_node(workshop->reporter, node, (struct finding){.kind = NOTE_LINKS_PARTED});
+        return errno_result(unlinkat(workshop->fd, twin_name(&file).text, 0));
+    }
     if (result > 0)
         result = workshop_relink(workshop, node, &file);
     return result == 0 && workshop_is_full(workshop) ? workshop_commit(workshop) : result;
@@ -96,14 +105,15 @@ static int rejoin_links(struct workshop *workshop)
         twins = sweep(workshop, 2);
     if (twins <= 0)
         return (int)twins;
+    struct reporter unreadable = {0};
     struct walker walker = {
-        .visit = rejoin, .context = workshop, .reporter = &(struct reporter){0}, .mends = true};
+        .visit = rejoin, .context = workshop, .reporter = &unreadable, .mends = true};
     int result = walk_vault(&walker, workshop->vault);
     if (result == 0)
         result = workshop_commit(workshop);
-    if (result == 0 && workshop->links_are_parted)
-        result = -EAGAIN;
-    return result < 0 ? result : (int)sweep(workshop, 0);
+    if (unreadable.counts[CLASS_DAMAGE] > 0)
+        workshop_expect_more_links(workshop);
+    return result < 0 || workshop->links_are_parted ? result : (int)sweep(workshop, 0);
 }
 
 int workshop_open(struct workshop **workshop, struct vault *vault, struct reporter *reporter)
@@ -126,10 +136,11 @@ int workshop_open(struct workshop **workshop, struct vault *vault, struct report
 
 static int remove_work_directory(const struct workshop *workshop)
 {
-    int result = (int)sweep(workshop, 0);
+    ssize_t twins = sweep(workshop, workshop->links_are_parted ? 2 : 0);
+    if (twins != 0)
+        return twins < 0 ? (int)twins : 0;
     (void)unlinkat(workshop->fd, JOURNAL_FILE_NAME, 0);
-    if (result == 0)
-        result = backing_sync_directory(workshop->fd);
+    int result = backing_sync_directory(workshop->fd);
     /* What others have put there does no harm. */
     (void)unlinkat(vault_root_fd(workshop->vault), WORK_DIRECTORY_NAME, AT_REMOVEDIR);
     return result;
@@ -140,7 +151,7 @@ int workshop_close(struct workshop *workshop, int failure)
     int result = workshop_commit(workshop);
     result = failure < 0 ? failure : result;
     journal_close(&workshop->journal);
-    if (result == 0 && !workshop->links_are_parted)
+    if (result == 0)
         result = remove_work_directory(workshop);
     cleanup_descriptor(&workshop->fd);
     secret_wipe(workshop->buffer, sizeof workshop->buffer);
