@@ -14,7 +14,7 @@ old_vault() {
 assert_rekeyed() {
     keytool rekey >/dev/null
     assert_same_text "$(vault_snapshot)" "$EXPECTED"
-    assert_equal "$(generations)" "${1:-2}"
+    assert_equal "$(generations)" 2
     assert_equal "$(find "$VAULT" -name 'pcafs.work' -o -name 'pcafs.tmp.*')" ''
 }
 
