@@ -41,6 +41,8 @@ struct node {
     bool retired;
     /* Its last known name was removed through this mount. */
     bool removed;
+    /* Until then the kernel has none of its pages. */
+    bool was_opened;
 };
 
 struct node_table {

@@ -16,6 +16,9 @@
 #define OWN_RELEASE_WAIT_MS 100
 #define OTHER_RELEASE_WAIT_MS 2000
 
+/* As much as the kernel reads ahead by default. */
+#define PRELOAD_SIZE_MAX ((uint64_t)128 * 1024)
+
 struct open_file *open_file_peek(struct mount *mount, struct node *node)
 {
     if (!S_ISREG(node->type))
@@ -172,6 +175,8 @@ static int compare_with_kernel(struct mount *mount, struct handle *handle, struc
     struct stamp now = stamp_of(status);
     bool retired = node->retired;
     handle->keeps_cache = handle->open->writers > 0 || memcmp(&now, &node->stamp, sizeof now) == 0;
+    handle->is_first_ever = !node->was_opened;
+    node->was_opened = true;
     if (!retired && node->changers == 0)
         node->stamp = now;
     if (!retired)
@@ -235,6 +240,23 @@ static void await_release(struct mount *mount, struct open_file *open)
     loop_end_waiting(mount->loop);
 }
 
+/* Hands a small file to the kernel as it is opened. That saves the request to read it, and the one
+ * for attributes that follows a read. The open file's lock keeps writers out, whose pages this
+ * would overwrite. Damage is left for a real read to report. */
+static void preload(struct mount *mount, const struct handle *handle)
+{
+    if (!handle->is_first_ever || !handle->keeps_cache || handle->writes ||
+        !mount->store.is_local || mount->content.shared || !vault_can_read(mount->vault))
+        return;
+    uint64_t size = content_size(handle->open->content);
+    void *buffer = size > 0 && size <= PRELOAD_SIZE_MAX ? loop_reply_buffer(size) : NULL;
+    if (!buffer || content_read(handle->open->content, buffer, size, 0) != (ssize_t)size)
+        return;
+    struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(size);
+    bytes.buf[0].mem = buffer;
+    (void)fuse_lowlevel_notify_store(mount->session, id_of(mount, handle->node), 0, &bytes, 0);
+}
+
 int handle_open(struct mount *mount, struct handle **opened, struct node *node, bool writes,
                 int created_fd)
 {
@@ -247,6 +269,8 @@ int handle_open(struct mount *mount, struct handle **opened, struct node *node, 
     pthread_mutex_lock(&open->lock);
     await_release(mount, open);
     int result = register_handle(mount, handle, &fd);
+    if (result == 0)
+        preload(mount, handle);
     pthread_mutex_unlock(&open->lock);
     if (result < 0) {
         open_file_put(mount, node, open);

@@ -25,6 +25,7 @@ struct handle {
     bool writes;
     /* Whether the pages that the kernel has from earlier are still right. */
     bool keeps_cache;
+    bool is_first_ever;
     /* close() was called on it at least once, so its release may be on the way. */
     atomic_bool flushed;
     int flock_fd; /* open->lock; -1 until needed */
