@@ -155,8 +155,11 @@ static int print_entries(struct ls *ls, const struct resolved *resolved)
         return 0;
     }
     ls->prefix_length = resolved->path[0] ? strlen(resolved->path) + 1 : 0;
-    struct walker walker = {
-        .visit = visit, .context = ls, .reporter = &ls->findings.reporter, .mends = true};
+    struct walker walker = {.visit = visit,
+                            .context = ls,
+                            .reporter = &ls->findings.reporter,
+                            .mends = true,
+                            .opens_late = !ls->is_recursive};
     return walk_from(&walker, &resolved->dir, resolved->path, resolved->stored_path);
 }
 

@@ -180,6 +180,14 @@ closed_tree() {
     assert_same_text "$(snapshot second)" "$(snapshot first)"
 }
 
+@test "ls shows a directory that is someone else's" {
+    fill_vault mkdir -m 700 private
+    become_ordinary_user
+    chown 0 "$(stored private)"
+    assert_equal "$(keytool ls)" private
+    assert_fails 26 'private: cannot read it: Permission denied' keytool ls -R
+}
+
 deep_tree() {
     python3 -c 'import os
 for _ in range(1100):

@@ -189,6 +189,30 @@ check_after_kill() {
         '?renameat,renameat2,linkat,unlinkat,utimensat,fsync,pwrite64,mkdirat,fremovexattr' rekey
 }
 
+@test "rekey outlives a power cut" {
+    require_root
+    old_vault sample_tree
+    mv "$VAULT" saved
+    mkdir disk
+    VAULT=$WORK/disk/vault
+    for cut in 2 9; do
+        rm -f image
+        mkfs.ext4 -q -b 4096 image 32M
+        mount -o loop image disk
+        cp -a saved "$VAULT"
+        sync -f disk
+        killed_at '?renameat,renameat2' "$cut" rekey
+        # Commits the renames, as the filesystem soon would, but no data that is still cached.
+        mkdir disk/commit
+        sync disk/commit
+        cp image "cut-$cut"
+        umount disk
+        mount -o loop "cut-$cut" disk
+        check_after_kill
+        umount disk
+    done
+}
+
 closed_tree() {
     mkdir -p closed/sealed
     echo secret | tee closed/sealed/file >closed/drop

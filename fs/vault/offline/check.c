@@ -54,7 +54,7 @@ static void show_progress(void *context, uint64_t bytes)
     report_progress(check->reporter, check->tally, 0);
 }
 
-static void report_error(struct check *check, const struct walked *node, int error)
+static void report_unreadable(struct check *check, const struct walked *node, int error)
 {
     if (error < 0 && error != -ENOENT)
         report_node(&check->in_order, node, finding_of_error(error));
@@ -73,7 +73,7 @@ static void check_xattrs(struct check *check, const struct walked *node)
     if (result == -EBADMSG)
         report_node(&check->in_order, node, (struct finding){.kind = DAMAGE_XATTR});
     else
-        report_error(check, node, result);
+        report_unreadable(check, node, result);
 }
 
 static int check_file(struct check *check, const struct walked *node)
@@ -81,7 +81,7 @@ static int check_file(struct check *check, const struct walked *node)
     AUTO_SALVAGE struct salvage file = SALVAGE_CLOSED;
     int result = salvage_open(&file, check->vault, node->place);
     if (result < 0) {
-        report_error(check, node, result);
+        report_unreadable(check, node, result);
         return 0;
     }
     if (file.status.st_nlink > 1) {

@@ -186,5 +186,7 @@ int draft_matches(const struct salvage *draft, const struct salvage *source, uin
     result = salvage_pour(source, &sink, &losses, &read_error);
     if (result == DIFFERS)
         return 0;
-    return result < 0 ? result : read_error < 0 ? read_error : 1;
+    if (result < 0)
+        return result;
+    return read_error < 0 ? read_error : 1;
 }

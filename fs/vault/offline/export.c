@@ -4,13 +4,12 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/xattr.h>
 
 #include "crypto/base/secret.h"
 #include "fs/vault/cleanup.h"
 #include "fs/vault/folder_scan.h"
 #include "fs/vault/offline/access.h"
-#include "fs/vault/offline/walk.h"
+#include "fs/vault/offline/export_metadata.h"
 #include "fs/vault/unique_name.h"
 
 /* Ends an entry's export, whose reason has been reported. */
@@ -35,69 +34,6 @@ struct exporter {
     int file_fd;
     uint8_t buffer[PIECE_SIZE];
 };
-
-static void report_failure(const struct exporter *exporter, const struct walked *node,
-                           enum finding_kind kind, int error)
-{
-    if (error < 0)
-        report_node(exporter->reporter, node, (struct finding){.kind = kind, .error = error});
-}
-
-struct xattr_export {
-    const struct exporter *exporter;
-    const struct walked *node;
-    int fd;
-};
-
-static int export_xattr(void *context, const char *stored_name, const char *name, struct span value)
-{
-    const struct xattr_export *request = context;
-    (void)stored_name;
-    if (name)
-        report_failure(request->exporter, request->node, FAILURE_METADATA,
-                       errno_result(fsetxattr(request->fd, name, value.data, value.size, 0)));
-    else
-        report_node(request->exporter->reporter, request->node,
-                    (struct finding){.kind = DAMAGE_XATTR});
-    return 0;
-}
-
-static void export_xattrs(const struct exporter *exporter, const struct walked *node, int fd)
-{
-    report_failure(exporter, node, DAMAGE_UNREADABLE,
-                   access_each_plain_xattr(exporter->vault, node->place, export_xattr,
-                                           &(struct xattr_export){exporter, node, fd}));
-}
-
-/* Only root's failure to give a file away is one. A set-id bit goes with the id. */
-static int set_owner_and_mode(struct place place, const struct stat *wanted)
-{
-    int flags = place.name ? AT_SYMLINK_NOFOLLOW : AT_EMPTY_PATH;
-    bool is_root = geteuid() == 0;
-    int owned = errno_result(fchownat(place.fd, place.name ? place.name : "",
-                                      is_root ? wanted->st_uid : (uid_t)-1, wanted->st_gid, flags));
-    struct stat now;
-    int result = backing_stat(place, &now);
-    if (result < 0)
-        return result;
-    mode_t mode = wanted->st_mode & ALLPERMS;
-    mode &= ~(mode_t)((now.st_uid == wanted->st_uid ? 0 : S_ISUID) |
-                      (now.st_gid == wanted->st_gid ? 0 : S_ISGID));
-    if (!S_ISLNK(wanted->st_mode))
-        result = backing_chmod(place, mode);
-    return result == 0 && is_root ? owned : result;
-}
-
-static void export_status(const struct exporter *exporter, const struct walked *node,
-                          struct place place)
-{
-    struct timespec times[] = {node->status.st_atim, node->status.st_mtim};
-    int timed =
-        errno_result(place.name ? utimensat(place.fd, place.name, times, AT_SYMLINK_NOFOLLOW)
-                                : futimens(place.fd, times));
-    int result = set_owner_and_mode(place, &node->status);
-    report_failure(exporter, node, FAILURE_METADATA, result < 0 ? result : timed);
-}
 
 static int write_piece(void *context, const struct piece *piece, const uint8_t *bytes)
 {
@@ -146,7 +82,7 @@ static int stage_file(struct exporter *exporter, const struct walked *node, stru
     int result = write_content(exporter, node, file);
     if (result != 0)
         return result;
-    export_xattrs(exporter, node, fd);
+    export_xattrs(exporter->reporter, exporter->vault, node, fd);
     result = errno_result(close(take_descriptor(&fd)));
     exporter->tally->files += result == 0;
     return result;
@@ -173,7 +109,7 @@ static int stage(struct exporter *exporter, const struct walked *node, struct sa
     else
         result = errno_result(mknodat(staged.fd, staged.name, type, node->status.st_rdev));
     if (result == 0)
-        export_status(exporter, node, staged);
+        export_status(exporter->reporter, node, staged);
     return result;
 }
 
@@ -244,7 +180,7 @@ static int visit(void *context, const struct walked *node)
     int result = has_bad_name ? item_recovered_name(recovered, node->parent, node->item) : 0;
     if (result == 0)
         result = node->dir ? enter_directory(exporter, name) : export_entry(exporter, node, name);
-    report_failure(exporter, node, FAILURE_WRITE, result);
+    report_error(exporter->reporter, node, FAILURE_WRITE, result);
     return result == 0 ? WALK_ENTER : WALK_SKIP;
 }
 
@@ -283,8 +219,8 @@ static int leave(void *context, const struct walked *node)
         remove_stage(exporter, fd);
     }
     exporter->tally->directories++;
-    export_xattrs(exporter, node, fd);
-    export_status(exporter, node, (struct place){fd, NULL});
+    export_xattrs(exporter->reporter, exporter->vault, node, fd);
+    export_status(exporter->reporter, node, (struct place){fd, NULL});
     return 0;
 }
 

@@ -5,6 +5,7 @@ vault_sources += files(
   'check_pool.c',
   'draft.c',
   'export.c',
+  'export_metadata.c',
   'file_set.c',
   'finding.c',
   'inventory.c',

@@ -84,8 +84,7 @@ static int rewrite(struct pass *pass, const struct walked *node, struct salvage 
     int result = workshop_has_twin(pass->workshop, file)
                      ? workshop_relink(pass->workshop, node, file)
                      : replace(pass, node, file);
-    if (result < 0)
-        report_node(pass->reporter, node, (struct finding){.kind = FAILURE_WRITE, .error = result});
+    report_error(pass->reporter, node, FAILURE_WRITE, result);
     return workshop_is_full(pass->workshop) ? workshop_commit(pass->workshop) : 0;
 }
 

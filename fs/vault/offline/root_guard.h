@@ -12,6 +12,6 @@ struct root_guard {
     mode_t mode;
 };
 
-/* Also lets the owner write to the root. Neither call can do more than try. */
+/* Also lets the owner write to the root. For anyone else, nothing is kept. */
 int root_guard_hold(struct root_guard *guard, const struct vault *vault);
 void root_guard_release(const struct root_guard *guard);

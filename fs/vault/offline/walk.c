@@ -166,7 +166,7 @@ static int visit(struct walk *walk)
     if (result == 0)
         result = access_stat(node->place, &level->node.status);
     bool is_directory = result == 0 && S_ISDIR(node->status.st_mode);
-    if (is_directory && item_is_users(node->item))
+    if (is_directory && item_is_users(node->item) && !(walk->walker->opens_late && level->up))
         result = open_directory(walk);
     if (result < 0) {
         report_unreadable(walk, result);

@@ -39,6 +39,8 @@ struct walker {
     struct reporter *reporter;
     /* Tries to undo a flipped bit in names and pins. */
     bool mends;
+    /* Opens no directory below the top before it is entered, so visit gets no dir for those. */
+    bool opens_late;
 };
 
 /* The paths are those of top itself. */
@@ -48,6 +50,10 @@ int walk_vault(const struct walker *walker, struct vault *vault);
 
 /* Fills in the finding's paths. */
 void report_node(struct reporter *reporter, const struct walked *node, struct finding finding);
+
+/* Does nothing unless error is negative. */
+void report_error(struct reporter *reporter, const struct walked *node, enum finding_kind kind,
+                  int error);
 
 void report_losses(struct reporter *reporter, const struct walked *node,
                    const struct losses *losses);

@@ -10,6 +10,13 @@ void report_node(struct reporter *reporter, const struct walked *node, struct fi
     report(reporter, finding);
 }
 
+void report_error(struct reporter *reporter, const struct walked *node, enum finding_kind kind,
+                  int error)
+{
+    if (error < 0)
+        report_node(reporter, node, (struct finding){.kind = kind, .error = error});
+}
+
 void report_losses(struct reporter *reporter, const struct walked *node,
                    const struct losses *losses)
 {
