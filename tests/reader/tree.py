@@ -1,0 +1,185 @@
+"""Names, links and attributes, and the export of a whole tree, from docs/format-tree.md.
+
+Folders are descriptors, output is created exclusively and no link is followed, so nothing in a
+vault can lead outside it or outside the output folder.
+"""
+
+import base64
+import contextlib
+import errno
+import os
+import stat
+from collections.abc import Callable, Iterator
+from typing import BinaryIO, NamedTuple
+
+from containers import Keyring
+from primitives import Rejected, base64url, derive, from_base64url, is_base64url, require, siv_open
+
+TAG_CHARACTERS = 22
+SHORT_NAME_LENGTHS = [len(base64url(bytes(size))) for size in range(272, 16, -16)]
+
+
+def open_regular(name: bytes, folder: int) -> BinaryIO:
+    require(stat.S_ISREG(os.lstat(name, dir_fd=folder).st_mode), "not a regular file")
+    return open(os.open(name, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK, dir_fd=folder), "rb")
+
+
+@contextlib.contextmanager
+def open_folder(name: bytes, parent: int) -> Iterator[int]:
+    folder = os.open(name, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW, dir_fd=parent)
+    try:
+        yield folder
+    finally:
+        os.close(folder)
+
+
+@contextlib.contextmanager
+def whole_or_absent(name: bytes, folder: int | None) -> Iterator[BinaryIO]:
+    descriptor = os.open(name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600, dir_fd=folder)
+    try:
+        with open(descriptor, "wb") as out:
+            yield out
+    except BaseException:
+        os.unlink(name, dir_fd=folder)
+        raise
+
+
+class Entry(NamedTuple):
+    """One entry, in the vault and in the output. The path is from the output's top."""
+
+    folder: int
+    stored: bytes
+    out_folder: int
+    name: bytes
+    path: bytes
+
+
+class Exporter:
+    def __init__(
+        self, keyring: Keyring, name_limit: int, report: Callable[[bytes, Exception], None]
+    ) -> None:
+        self.keyring, self.name_limit, self.report = keyring, name_limit, report
+        self.first_links: dict[tuple[int, int], bytes] = {}
+
+    def unseal(self, kind: str, associated: bytes, sealed: bytes) -> bytes:
+        return siv_open(derive(64, f"{kind} key", self.keyring.name_secret), associated, sealed)
+
+    @contextlib.contextmanager
+    def carrying_on(self, path: bytes) -> Iterator[None]:
+        try:
+            yield
+        except (Rejected, OSError, RecursionError) as problem:
+            self.report(path, problem)
+
+    def open_name(self, folder: int, text: bytes, iv: bytes) -> bytes:
+        sealed = from_base64url(text)
+        is_long = len(text) == TAG_CHARACTERS
+        if is_long:
+            with open_regular(b"pcafs.name." + text, folder) as side_file:
+                tag, sealed = sealed, side_file.read(16 + 256 + 1)
+            require(sealed[:16] == tag, "the side file is another name's")
+        require(is_long == (len(base64url(sealed)) > self.name_limit), "in the wrong form")
+        padded = self.unseal("name", iv, sealed)
+        name = padded.rstrip(b"\0")
+        require(len(padded) == len(name) + -len(name) % 16, "wrong padding")
+        require(0 < len(name) <= 255 and name not in (b".", b".."), "not a name")
+        require(b"/" not in name and b"\0" not in name, "not a name")
+        return name
+
+    def shown_name(self, folder: int, stored: bytes, ivs: list[bytes]) -> bytes:
+        lengths = [n for n in SHORT_NAME_LENGTHS + [TAG_CHARACTERS] if n <= len(stored)]
+        for iv in ivs:
+            for length in lengths:
+                with contextlib.suppress(Rejected, FileNotFoundError):
+                    name = self.open_name(folder, stored[:length], iv)
+                    if length == len(stored) and iv == ivs[0]:
+                        return name
+                    return name[:237] + b".conflict-" + derive(4, "conflict", stored).hex().encode()
+        require(not (is_base64url(stored) and len(stored) in lengths), "damaged: name")
+        return b""
+
+    def directory_ivs(self, folder: int, stored: bytes) -> list[bytes]:
+        """The directory's IV, then any other that a conflict copy may be under."""
+        tag = base64.urlsafe_b64decode(stored[:TAG_CHARACTERS] + b"==")
+        try:
+            with open_regular(b"pcafs.pin", folder) as pin:
+                sealed = pin.read(33)
+            require(len(sealed) == 32, "damaged")
+            return [self.unseal("pin", b"pin", sealed), tag]
+        except FileNotFoundError:
+            return [tag]
+        except Rejected:
+            raise Rejected("damaged: the pin does not open") from None
+
+    def copy_attribute(self, source: int, target: int, backing_name: str) -> None:
+        sealed = os.getxattr(source, backing_name)
+        name, end, value = self.unseal("xattr", sealed[:16], sealed[16:]).partition(b"\0")
+        digest = derive(16, "xattr name", self.keyring.name_secret, name)
+        expected = "user.pcafs." + base64url(digest).decode()
+        require(end and name.startswith(b"user.") and backing_name == expected, "damaged: misnamed")
+        os.setxattr(target, name, value)
+
+    def copy_metadata(self, source: int, target: int, path: bytes) -> None:
+        """Nothing authenticates a mode, so set-id bits are dropped."""
+        try:
+            names = os.listxattr(source)
+        except OSError as error:
+            if error.errno != errno.ENOTSUP:
+                raise
+            names = []
+        for name in names:
+            if name.startswith("user.pcafs."):
+                with self.carrying_on(path + b" (an attribute)"):
+                    self.copy_attribute(source, target, name)
+        status = os.fstat(source)
+        os.chmod(target, status.st_mode & 0o777)
+        os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+    def export_file(self, entry: Entry, inode: tuple[int, int]) -> None:
+        if first := self.first_links.get(inode):
+            with contextlib.suppress(OSError):  # A copy will do where a link cannot be made.
+                return os.link(first, entry.name, src_dir_fd=self.top, dst_dir_fd=entry.out_folder)
+        with open_regular(entry.stored, entry.folder) as file:
+            with whole_or_absent(entry.name, entry.out_folder) as out:
+                self.keyring.decrypt_file(file, out)
+                with self.carrying_on(entry.path):
+                    self.copy_metadata(file.fileno(), out.fileno(), entry.path)
+        self.first_links[inode] = entry.path
+
+    def export_link(self, entry: Entry) -> None:
+        sealed = from_base64url(os.readlink(entry.stored, dir_fd=entry.folder))
+        target = self.unseal("link", sealed[:16], sealed[16:])
+        require(b"\0" not in target, "damaged: the target holds a NUL")
+        os.symlink(target, entry.name, dir_fd=entry.out_folder)
+
+    def export_directory(self, entry: Entry) -> None:
+        with open_folder(entry.stored, entry.folder) as folder:
+            ivs = self.directory_ivs(folder, entry.stored)
+            os.mkdir(entry.name, 0o700, dir_fd=entry.out_folder)
+            with open_folder(entry.name, entry.out_folder) as out_folder:
+                self.export_entries(folder, ivs, out_folder, entry.path + b"/")
+                self.copy_metadata(folder, out_folder, entry.path)
+
+    def export_entry(self, entry: Entry) -> None:
+        status = os.lstat(entry.stored, dir_fd=entry.folder)
+        if stat.S_ISDIR(status.st_mode):
+            self.export_directory(entry)
+        elif stat.S_ISLNK(status.st_mode):
+            self.export_link(entry)
+        elif stat.S_ISFIFO(status.st_mode):
+            os.mkfifo(entry.name, status.st_mode & 0o777, dir_fd=entry.out_folder)
+        else:
+            self.export_file(entry, (status.st_dev, status.st_ino))
+
+    def export_entries(self, folder: int, ivs: list[bytes], out_folder: int, prefix: bytes) -> None:
+        for stored in sorted(map(os.fsencode, os.listdir(folder))):
+            if stored.startswith(b"pcafs."):
+                continue
+            with self.carrying_on(prefix + stored):
+                if name := self.shown_name(folder, stored, ivs):
+                    with self.carrying_on(prefix + name):
+                        self.export_entry(Entry(folder, stored, out_folder, name, prefix + name))
+
+    def export(self, vault: int, top: int) -> None:
+        self.top = top
+        self.export_entries(vault, [derive(16, "root iv", self.keyring.name_secret)], top, b"")
