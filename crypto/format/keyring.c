@@ -100,10 +100,11 @@ enum verdict keyring_rotate(struct keyring *keyring)
 }
 
 /* Two lines have their common tokens at the same places, so the search starts at the hint. */
-static bool has_token(const struct keyring *keyring, const struct token *token, size_t hint)
+static bool has_token(const struct token *tokens, size_t count, const struct token *token,
+                      size_t hint)
 {
-    for (size_t i = 0; i < keyring->token_count; i++)
-        if (secret_equal(&keyring->tokens[(hint + i) % keyring->token_count], token, sizeof *token))
+    for (size_t i = 0; i < count; i++)
+        if (secret_equal(&tokens[(hint + i) % count], token, sizeof *token))
             return true;
     return false;
 }
@@ -112,8 +113,10 @@ static bool merge_tokens(struct keyring *keyring, const struct keyring *other)
 {
     if (!reserve_tokens(keyring, other->token_count))
         return false;
+    /* Searching those just taken too would let the other's count alone cost quadratic time. */
+    size_t own_count = keyring->token_count;
     for (size_t i = 0; i < other->token_count; i++)
-        if (!has_token(keyring, &other->tokens[i], i))
+        if (!has_token(keyring->tokens, own_count, &other->tokens[i], i))
             keyring->tokens[keyring->token_count++] = other->tokens[i];
     return true;
 }
@@ -147,6 +150,9 @@ enum verdict keyring_merge(struct keyring *keyring, const struct keyring *other)
     for (size_t i = 0; i < other->generation_count; i++)
         if (!merge_generation(keyring, &other->generations[i]))
             return VERDICT_OVER_LIMIT;
+    /* The other made up its count by repeating our tokens. No reader would accept the result. */
+    if (keyring->token_count < keyring_newest(keyring)->number)
+        return VERDICT_DAMAGED;
     bool forked = passes_newest || keyring->token_count > own_token_count;
     return forked ? keyring_rotate(keyring) : VERDICT_OK;
 }

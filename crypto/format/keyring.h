@@ -81,7 +81,8 @@ bool keyring_descends_from(const struct keyring *keyring, const struct mark *mar
 /* These two give VERDICT_OVER_LIMIT or VERDICT_FAILED, and then the keyring is of no use. */
 enum verdict keyring_rotate(struct keyring *keyring);
 
-/* Takes in the other's generations and tokens, and rotates unless it descends from the other. */
+/* Takes in the other's generations and tokens, and rotates unless it descends from the other.
+ * It also gives VERDICT_DAMAGED, if the other has fewer distinct tokens than it must. */
 enum verdict keyring_merge(struct keyring *keyring, const struct keyring *other);
 
 /* Keeps its token. It must not be the newest. */

@@ -104,6 +104,9 @@ enum edit_result rotation_result(enum verdict verdict, struct problem *problem)
              "a vault can have %d generations at once, %d with one number, and %d in its life; "
              "pcafs-keytool rekey retires old ones",
              GENERATION_MAX, SAME_NUMBER_MAX, LINEAGE_MAX);
+    else if (verdict == VERDICT_DAMAGED)
+        fail(problem, STATUS_VAULT_DAMAGED,
+             "the other vault file has a made-up history; move it out of the vault");
     else
         fail(problem, STATUS_FAILED, "cannot make a generation: out of memory");
     return EDIT_FAILED;

@@ -112,6 +112,20 @@ static void a_merge_of_a_backup_restores_retired_generations_without_rotating(vo
     keyring_free(keyring);
 }
 
+static void a_merge_refuses_a_history_of_repeated_tokens(void **state)
+{
+    (void)state;
+    struct keyring *ours = fresh();
+    struct keyring *forged = copy_of(ours);
+    rotate(forged);
+    rotate(forged);
+    forged->tokens[1] = forged->tokens[0];
+    assert_int_equal(reload(NULL, forged, 0), VERDICT_OK);
+    assert_int_equal(keyring_merge(ours, forged), VERDICT_DAMAGED);
+    keyring_free(forged);
+    keyring_free(ours);
+}
+
 static void generations_are_limited(void **state)
 {
     (void)state;
@@ -172,6 +186,7 @@ int main(void)
         cmocka_unit_test(descent_outlives_retirement_and_is_not_shared_by_a_fork),
         cmocka_unit_test(a_merge_of_two_lines_descends_from_both),
         cmocka_unit_test(a_merge_of_a_backup_restores_retired_generations_without_rotating),
+        cmocka_unit_test(a_merge_refuses_a_history_of_repeated_tokens),
         cmocka_unit_test(generations_are_limited),
         cmocka_unit_test(every_other_size_is_rejected),
         cmocka_unit_test(a_keyring_that_breaks_a_rule_is_rejected),
