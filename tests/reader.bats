@@ -87,6 +87,8 @@ flip() {
     assert_fails 1 'wrong passphrase' pcafs_read --passfile "$PASSFILE" vault out
     assert_fails 1 'wrong key' pcafs_read --identity sealed.key --passfile sample.passphrase vault out
     assert_fails 1 'not a whole secret key' pcafs_read --identity member.pub vault out
+    tr 0-9 1-90 <recovery.txt | sed s/PCAFS2/PCAFS1/ >mistyped.txt
+    assert_fails 1 'mistyped recovery key' pcafs_read --identity mistyped.txt vault out
     assert_fails 1 'File exists' pcafs_read --identity member.key vault vault
     flip vault/pcafs.vault 100
     assert_fails 1 'damaged: wrong checksum' pcafs_read --identity member.key vault out

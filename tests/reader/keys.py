@@ -78,11 +78,11 @@ def unseal_seed(sealed_seeds: list[bytes], passphrase: bytes) -> bytes:
 
 def recovery_seed(text: bytes) -> bytes:
     text = re.sub(rb"[^0-9A-Z]", b"", text.upper()).translate(bytes.maketrans(b"OIL", b"011"))
-    digits = text if len(text) == 56 else text.partition(b"PCAFS1")[2][:56]
-    require(len(digits) == 56 and b"U" not in digits, "not a secret key or a recovery key")
-    data = int("".join(format(DIGITS.index(d), "05b") for d in digits), 2).to_bytes(35, "big")
-    require(data[32:] == derive(3, "recovery checksum", data[:32]), "damaged: wrong checksum")
-    return data[:32]
+    for digits in re.findall(rb"(?:^(?=.{56}$)|(?<=PCAFS1))(?=([^U]{56}))", text):
+        data = int("".join(format(DIGITS.index(d), "05b") for d in digits), 2).to_bytes(35, "big")
+        if data[32:] == derive(3, "recovery checksum", data[:32]):
+            return data[:32]
+    raise Rejected("not a secret key, or a mistyped recovery key")
 
 
 def parse_identity(text: bytes) -> bytes:
