@@ -145,7 +145,7 @@ class SecretKey:
         bits = [(row & word).bit_count() & 1 for row in self.syndrome_rows]
         syndromes = [sum(bits[M * i + c] << c for c in range(M)) for i in range(2 * T)]
         values = evaluate(recurrence(syndromes), self.support)
-        errors = functools.reduce(operator.or_, values) ^ EVERYWHERE
+        errors: int = functools.reduce(operator.or_, values) ^ EVERYWHERE
         codeword, e = word ^ errors, errors.to_bytes(836, "little")
         r = (codeword >> PARITY).to_bytes(628, "little")
         require(
