@@ -38,14 +38,26 @@ static int hide_and_prompt(void)
     return 0;
 }
 
-/* The default action is back on entry, so raise() returns only after a stop and a continue. */
+/* Returns only after a stop and a continue. */
+static void take_default_action(int number)
+{
+    sigset_t only;
+    sigemptyset(&only);
+    sigaddset(&only, number);
+    (void)signal(number, SIG_DFL);
+    (void)raise(number);
+    pthread_sigmask(SIG_UNBLOCK, &only, NULL);
+    pthread_sigmask(SIG_BLOCK, &only, NULL);
+}
+
+/* The signal is blocked meanwhile, so that a second one cannot end us with echo off. */
 static void on_signal(int number)
 {
     int saved_errno = errno;
     /* The flush keeps half a passphrase from reaching the shell. */
     (void)tcsetattr(asking.fd, TCSAFLUSH, &asking.normal);
     show("\n");
-    (void)raise(number);
+    take_default_action(number);
     (void)sigaction(number, &asking.action, NULL);
     (void)hide_and_prompt();
     errno = saved_errno;
@@ -72,8 +84,7 @@ int terminal_ask_hidden(struct text_file *line, int fd, const char *prompt, size
     asking.hidden.c_lflag &= ~(tcflag_t)(ECHO | ECHONL);
     asking.hidden.c_lflag |= ICANON | ISIG;
     asking.hidden.c_iflag |= ICRNL;
-    asking.action = (struct sigaction){.sa_handler = on_signal,
-                                       .sa_flags = (int)(SA_RESETHAND | SA_NODEFER | SA_RESTART)};
+    asking.action = (struct sigaction){.sa_handler = on_signal, .sa_flags = SA_RESTART};
     asking.prompt = text_escape(prompt);
     if (!asking.prompt)
         return -ENOMEM;

@@ -7,8 +7,13 @@
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
+#include "crypto/base/bytes.h"
 #include "fs/vault/cleanup.h"
 #include "fs/vault/log.h"
+
+/* Only the parent uses these. */
+static volatile pid_t watched_child;
+static volatile sig_atomic_t ending_signal;
 
 /* They stay open until we detach, because --passfile may name one. */
 static void note_inherited(struct daemon *daemon)
@@ -29,28 +34,56 @@ static void note_inherited(struct daemon *daemon)
     closedir(descriptors);
 }
 
+static void pass_on(int number)
+{
+    int saved_errno = errno;
+    ending_signal = number;
+    (void)kill(watched_child, number);
+    errno = saved_errno;
+}
+
+static void stop_with_child(int number, siginfo_t *child, void *context)
+{
+    (void)number, (void)context;
+    if (child->si_code == CLD_STOPPED && child->si_status == SIGTSTP)
+        (void)raise(SIGSTOP);
+}
+
+/* The shell takes the terminal back when we end or stop. A child that is at the prompt has to
+ * restore the terminal first, so we do either only after it has. */
+static void follow_child(pid_t child)
+{
+    static const int endings[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+    watched_child = child;
+    for (size_t i = 0; i < ARRAY_LENGTH(endings); i++) {
+        struct sigaction old;
+        if (sigaction(endings[i], NULL, &old) == 0 && old.sa_handler != SIG_IGN)
+            (void)sigaction(endings[i], &(struct sigaction){.sa_handler = pass_on}, NULL);
+    }
+    struct sigaction on_child = {.sa_sigaction = stop_with_child, .sa_flags = SA_SIGINFO};
+    (void)sigaction(SIGCHLD, &on_child, NULL);
+    (void)signal(SIGTSTP, SIG_IGN);
+}
+
 static bool wait_for_child(pid_t child, int ready_fd, struct problem *problem)
 {
-    /* The child gets these too, and must restore the terminal before the shell comes back. */
-    (void)signal(SIGINT, SIG_IGN);
-    (void)signal(SIGQUIT, SIG_IGN);
+    follow_child(child);
     char ready;
     int status;
     *problem = (struct problem){.status = STATUS_OK};
-    if (TEMP_FAILURE_RETRY(read(ready_fd, &ready, 1)) == 1)
+    if (TEMP_FAILURE_RETRY(read(ready_fd, &ready, 1)) == 1 && !ending_signal)
         return false;
     if (TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) != child)
         return fail(problem, STATUS_FAILED, "lost the mounting process: %s", strerror(errno));
-    if (WIFEXITED(status)) {
-        problem->status = (enum status)WEXITSTATUS(status);
-        return false;
+    if (ending_signal) {
+        (void)signal(ending_signal, SIG_DFL);
+        (void)raise(ending_signal);
     }
-    if (WTERMSIG(status) == SIGINT) {
-        (void)signal(SIGINT, SIG_DFL);
-        (void)raise(SIGINT);
-    }
-    return fail(problem, STATUS_FAILED, "the mounting process ended: %s",
-                strsignal(WTERMSIG(status)));
+    if (!WIFEXITED(status))
+        return fail(problem, STATUS_FAILED, "the mounting process ended: %s",
+                    strsignal(WTERMSIG(status)));
+    problem->status = (enum status)WEXITSTATUS(status);
+    return false;
 }
 
 bool daemon_fork(struct daemon *daemon, struct problem *problem)
