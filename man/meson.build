@@ -1,0 +1,1 @@
+install_man('pcafs.1', 'pcafs-keytool.1', 'pcafs.5')
