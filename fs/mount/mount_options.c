@@ -100,6 +100,9 @@ static bool take_word(struct mount_options *options, const struct word *own, cha
         return !for_kernel || fuse_opt_add_opt(&options->kernel_words, name) == 0 ||
                fail(problem, STATUS_FAILED, "out of memory");
     }
+    if (strcmp(name, "remount") == 0)
+        return fail(problem, STATUS_USAGE,
+                    "a mount's options cannot be changed; unmount it and mount it again");
     if (suggestion.best)
         return fail(problem, STATUS_USAGE, "unknown option -o %s; did you mean -o %s?", name,
                     suggestion.best);
