@@ -138,8 +138,12 @@ int content_set_sparse(struct content *content, bool sparse)
     memcpy(header, content->header, sizeof header);
     int result =
         vault_set_header_flags(content->settings.vault, header, sparse ? HEADER_FLAG_SPARSE : 0);
+    size_t written = 0;
     if (result == 0 && content->stored_size > 0)
-        result = backing_write(content->fd, header, HEADER_MUTABLE_SIZE, 0, NULL);
+        result = backing_write(content->fd, header, HEADER_MUTABLE_SIZE, 0, &written);
+    /* Half of a new MAC would lock away the whole file. */
+    if (result < 0 && written > 0)
+        (void)backing_write(content->fd, content->header, written, 0, NULL);
     if (result == 0)
         memcpy(content->header, header, HEADER_MUTABLE_SIZE);
     return result;

@@ -138,8 +138,14 @@ static int store(struct content *content, const uint8_t *bytes, size_t size, uin
 {
     size_t written;
     int result = backing_write(content->fd, bytes, size, offset, &written);
-    if (result < 0 && written > 0)
-        restore_torn_hole(content, offset + written);
+    if (result == 0 || written == 0)
+        return result;
+    /* Half a block is damage, so the one in which the write stopped gets a second try. */
+    uint64_t block_end = stored_offset_of_block(block_at_stored_offset(offset + written - 1) + 1);
+    size_t rest = MIN(size, block_end - offset) - written;
+    size_t more;
+    if (backing_write(content->fd, bytes + written, rest, offset + written, &more) < 0)
+        restore_torn_hole(content, offset + written + more);
     return result;
 }
 
