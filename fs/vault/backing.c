@@ -9,6 +9,7 @@
 #include "crypto/base/random.h"
 #include "fs/vault/cleanup.h"
 #include "fs/vault/vault.h"
+#include "fs/vault/whole_io.h"
 
 /* Held while a mode is widened, so that no other thread sees, saves or overwrites that mode.
  * mode_changes is odd meanwhile. */
@@ -194,8 +195,8 @@ static int create_synced(int directory_fd, const char *name, const void *bytes, 
     if (fd < 0)
         return -errno;
     int result = backing_write(fd, bytes, size, 0, NULL);
-    if (result == 0)
-        result = errno_result(fsync(fd));
+    if (result == 0 && !sync_if_supported(fd))
+        result = -errno;
     return result < 0 ? result : errno_result(close(take_descriptor(&fd)));
 }
 
@@ -218,6 +219,7 @@ int backing_sync_directory(int fd)
 {
     struct opening opening = {{fd, NULL}, O_RDONLY | O_DIRECTORY};
     AUTO_CLOSE int readable = backing_with_access(opening.place, S_IRUSR, open_now, &opening);
-    int result = readable < 0 ? readable : errno_result(fsync(readable));
-    return result == -EINVAL || result == -ENOSYS || result == -EOPNOTSUPP ? 0 : result;
+    if (readable < 0)
+        return readable;
+    return sync_if_supported(readable) ? 0 : -errno;
 }
