@@ -281,6 +281,15 @@ void node_drop_name(struct node_table *table, struct node *parent, const char *s
     pthread_mutex_unlock(&table->lock);
 }
 
+void node_close_directory(struct node_table *table, struct node *parent, const char *stored_name)
+{
+    pthread_mutex_lock(&table->lock);
+    struct node_name *name = find_name(table, parent, stored_name);
+    if (name && S_ISDIR(name->node->type))
+        table->forget_directory(table, name->node);
+    pthread_mutex_unlock(&table->lock);
+}
+
 bool node_add_name(struct node_table *table, struct node *node, struct node *parent,
                    const char *stored_name)
 {

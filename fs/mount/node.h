@@ -100,6 +100,9 @@ void node_drop_name(struct node_table *table, struct node *parent, const char *s
 void node_rename(struct node_table *table, struct node *from_parent, const char *from_name,
                  struct node *to_parent, const char *to_name, bool exchange);
 
+/* For a directory whose removal failed: its pin may be gone, and its IV with that. */
+void node_close_directory(struct node_table *table, struct node *parent, const char *stored_name);
+
 /* The nodes of all open files, each held, in an array that the caller frees. */
 struct node **node_hold_open_files(struct node_table *table, size_t *count);
 

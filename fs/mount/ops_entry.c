@@ -62,6 +62,10 @@ static int find_to_change(struct mount *mount, struct child *child, fuse_ino_t p
                           const char *name)
 {
     int result = check_writable(mount);
+    /* On such a store a descriptor may stand for a path, at which there is now another directory.
+     * No lookup notices that for a working directory, and the name would get the wrong IV. */
+    if (!mount->store.has_stable_numbers && parent != FUSE_ROOT_ID)
+        dir_cache_expire(mount, node_of(mount, parent));
     return result < 0 ? result : child_find(mount, child, parent, name);
 }
 
@@ -191,6 +195,8 @@ static void remove_and_reply(fuse_req_t request, fuse_ino_t parent, const char *
         result = remove_entry(&child.entry);
         if (result == 0)
             node_drop_name(&mount->nodes, child.parent, child.entry.name.text, true);
+        else
+            node_close_directory(&mount->nodes, child.parent, child.entry.name.text);
         entries_unlock(mount, child.parent, NULL);
         child_release(mount, &child);
     }
@@ -215,6 +221,8 @@ static int rename_children(struct mount *mount, struct child *from, struct child
     if (result == 0)
         node_rename(&mount->nodes, from->parent, from->entry.name.text, to->parent,
                     to->entry.name.text, flags & RENAME_EXCHANGE);
+    else
+        node_close_directory(&mount->nodes, to->parent, to->entry.name.text);
     entries_unlock(mount, from->parent, to->parent);
     return result;
 }

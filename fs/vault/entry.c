@@ -77,8 +77,9 @@ static int run_on_emptied(const struct entry *entry, int (*call)(const void *), 
     if (result != -ENOTEMPTY && result != -EEXIST)
         return result;
     struct dir dir;
-    if (dir_open(&dir, entry->dir, entry->name.text) < 0)
-        return result;
+    int opened = dir_open(&dir, entry->dir, entry->name.text);
+    if (opened < 0)
+        return opened == -ENOTDIR ? result : opened;
     result = leftovers_clear(&dir);
     if (result == 0) {
         result = call(context);
