@@ -104,6 +104,10 @@ static void op_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t
     struct mount *mount = mount_of(request);
     struct handle *handle = handle_of(info);
     struct open_file *open = handle->open;
+    if (mount->closing && !info->writepage) {
+        fuse_reply_err(request, ENOTCONN);
+        return;
+    }
     bool appends = mount->content.shared && !info->writepage && (info->flags & O_APPEND);
     int result =
         info->writepage ? 0 : drop_set_id_bits(request, handle->node, content_fd(open->content));

@@ -58,6 +58,9 @@ static void drain(struct mount *mount)
         sleep_milliseconds(QUIET_MS);
         quiet = write_out_open_files(mount) == 0 || writes == mount->writes_served;
     }
+    mount->drained = true;
+    while (mount->page_drops > 0)
+        sleep_milliseconds(1);
 }
 
 /* Fails, as it should, while any process has a file or its working directory there. */
