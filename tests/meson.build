@@ -4,3 +4,4 @@ if cmocka.found()
 endif
 subdir('constant_time')
 subdir('fuzz')
+subdir('faults')
