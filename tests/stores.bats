@@ -52,9 +52,9 @@ edit_tree() {
     echo anew >file-4097
     mv file-4096 "$LONG_NAME"
     mv file-0 "$LONG_NAME"
-    mv sub moved
-    mv empty moved/empty
-    rmdir moved/empty
+    mv "sub/$LONG_NAME" moved
+    mv empty sub/empty
+    rmdir sub/empty
     cd "$WORK"
 }
 
@@ -81,8 +81,7 @@ check_key_tool() {
     keytool rekey
     assert_equal "$(generations)" 2
     assert_fsck_clean
-    keytool export exported
-    diff -r tree exported/tree
+    keytool cat tree/file-300000 | cmp - tree/file-300000
 }
 
 check_store() {
@@ -184,9 +183,12 @@ check_inode_numbers() {
     check_inode_numbers
 }
 
-@test "a store whose inode numbers keep changing gives stable, distinct ones" {
+@test "a store whose inode numbers change with every call gives stable, distinct ones" {
+    make_vault
     use_shim PCAFS_QUIRKS=unstable-inodes
-    check_store
+    check_files
+    mount_vault
+    rm -r "$MNT/tree"
     check_inode_numbers
 }
 

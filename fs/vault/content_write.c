@@ -192,10 +192,10 @@ static void restore_end(struct content *content, const struct saved_end *end)
         content->validated_at = 0;
 }
 
-/* Before a write that starts past the last block: makes that block whole, and what lies between
- * a hole. */
-static int bridge_gap(struct content *content, struct block_cipher *cipher,
-                      const struct change *change)
+/* Stores a change that may start past the last block. That block is then made whole, and what lies
+ * between is a hole. It goes last: a full copy-on-write store might not take the old one back. */
+static int store_across_gap(struct content *content, struct block_cipher *cipher,
+                            const struct change *change, size_t size)
 {
     uint64_t last = change->old_size / BLOCK_PLAIN_SIZE;
     struct block_range gap = {change->old_size > 0 ? last + 1 : 0,
@@ -205,11 +205,13 @@ static int bridge_gap(struct content *content, struct block_cipher *cipher,
         return result;
     holes_add(&content->holes, gap);
     if (change->old_size == 0 || gap.end <= last)
-        return 0;
-    uint8_t stored[BLOCK_STORED_SIZE];
-    ssize_t size = seal_merged(content, cipher, change, last, stored);
-    return size < 0 ? (int)size
-                    : store(content, stored, (size_t)size, stored_offset_of_block(last));
+        return store_blocks(content, change, size);
+    uint8_t whole[BLOCK_STORED_SIZE];
+    ssize_t sealed = seal_merged(content, cipher, change, last, whole);
+    result = sealed < 0 ? (int)sealed : store_blocks(content, change, size);
+    if (result < 0)
+        return result;
+    return backing_write(content->fd, whole, sizeof whole, stored_offset_of_block(last), NULL);
 }
 
 static int store_growing(struct content *content, struct block_cipher *cipher,
@@ -219,9 +221,7 @@ static int store_growing(struct content *content, struct block_cipher *cipher,
     int result = save_end(content, cipher, change, &end);
     if (result < 0)
         return result;
-    result = bridge_gap(content, cipher, change);
-    if (result == 0)
-        result = store_blocks(content, change, size);
+    result = store_across_gap(content, cipher, change, size);
     if (result < 0) {
         restore_end(content, &end);
         content_note_filled(content,
