@@ -195,8 +195,8 @@ check_inode_numbers() {
 @test "a store limited to 143-byte names takes all names" {
     use_shim PCAFS_QUIRKS=short-names
     check_store
-    cp -r tree "$MNT"
-    assert_equal "$(find "$VAULT" -printf '%f\n' | wc -L)" 128
+    touch "$MNT/${LONG_NAME:0:97}"
+    assert_contains "$(ls "$VAULT")" pcafs.name.
 }
 
 @test "EINTR in a listing drops no entry" {

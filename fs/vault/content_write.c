@@ -239,11 +239,13 @@ static int store_shrinking(struct content *content, const struct change *change,
     if (old_size < 0)
         return (int)old_size;
     int result = backing_write(content->fd, change->stored, size, offset, NULL);
-    if (result == 0)
+    bool is_written = result == 0;
+    if (is_written)
         result = errno_result(ftruncate(content->fd, (off_t)(offset + size)));
-    if (result < 0)
-        (void)backing_write(content->fd, old, (size_t)old_size, offset, NULL);
-    return result;
+    if (result == 0 || backing_write(content->fd, old, (size_t)old_size, offset, NULL) == 0)
+        return result;
+    /* There is no way back, so the cut gets a second try. */
+    return is_written && ftruncate(content->fd, (off_t)(offset + size)) == 0 ? 0 : result;
 }
 
 void content_note_filled(struct content *content, struct block_range range)
