@@ -122,6 +122,7 @@ check_inode_numbers() {
     use_rclone
     check_store
     cp -r tree "$MNT"
+    getfattr "$MNT/tree/file-1"
     unmount_vault
     await_uploads
     VAULT=$WORK/served/vault

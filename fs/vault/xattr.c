@@ -18,6 +18,20 @@ bool xattr_is_supported(const char *name)
     return has_prefix(name, "user.");
 }
 
+static bool is_unsupported(int error)
+{
+    return error == -EOPNOTSUPP || error == -ENOSYS;
+}
+
+/* rclone mount answers EIO for a file, so the vault's root is asked as well. */
+bool xattr_store_has_none(const struct vault *vault, int error)
+{
+    if (error != -EIO)
+        return is_unsupported(error);
+    struct place_path root = place_path((struct place){vault_root_fd(vault), NULL});
+    return is_unsupported(errno_result(listxattr(root.text, NULL, 0)));
+}
+
 static int stored_name_of(const struct vault *vault, char *stored, const char *name)
 {
     if (!xattr_is_supported(name))
@@ -130,7 +144,7 @@ int xattr_list(const struct vault *vault, struct place place, char *names, size_
                                 : flistxattr(place.fd, stored, XATTR_LIST_MAX));
     /* -ENOSYS would switch attributes off for the whole mount. */
     if (length < 0)
-        return length == -EOPNOTSUPP || length == -ENOSYS ? 0 : length;
+        return xattr_store_has_none(vault, length) ? 0 : length;
     stored[length] = '\0';
 
     size_t used = 0;

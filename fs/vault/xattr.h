@@ -7,6 +7,9 @@
 
 bool xattr_is_supported(const char *name);
 
+/* Whether this error from listing attributes means that the store has none. */
+bool xattr_store_has_none(const struct vault *vault, int error);
+
 /* -EBADMSG if the stored value is not authentic. */
 int xattr_get(const struct vault *vault, struct place place, const char *name, void *value,
               size_t capacity);

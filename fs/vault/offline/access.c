@@ -128,7 +128,8 @@ static int get_now(void *context)
         path.text, request->attribute, request->result, XATTR_SIZE_MAX));
 }
 
-int access_each_xattr(struct place place, stored_xattr_visitor *visit, void *context)
+int access_each_xattr(const struct vault *vault, struct place place, stored_xattr_visitor *visit,
+                      void *context)
 {
     AUTO_FREE char *names = malloc(XATTR_LIST_MAX + 1 + XATTR_SIZE_MAX);
     if (!names)
@@ -136,7 +137,7 @@ int access_each_xattr(struct place place, stored_xattr_visitor *visit, void *con
     struct request request = {.place = place, .result = names};
     int length = access_entry(place, 0, list_now, &request);
     if (length < 0)
-        return length == -EOPNOTSUPP || length == -ENOSYS ? 0 : length;
+        return xattr_store_has_none(vault, length) ? 0 : length;
     names[length] = '\0';
     request.result = names + XATTR_LIST_MAX + 1;
     for (const char *name = names; name < names + length; name += strlen(name) + 1) {
@@ -176,5 +177,5 @@ static int open_xattr(void *context, const char *stored_name, struct span sealed
 int access_each_plain_xattr(const struct vault *vault, struct place place,
                             plain_xattr_visitor *visit, void *context)
 {
-    return access_each_xattr(place, open_xattr, &(struct opener){vault, visit, context});
+    return access_each_xattr(vault, place, open_xattr, &(struct opener){vault, visit, context});
 }

@@ -32,7 +32,8 @@ void spare_access_time(int fd);
 typedef int stored_xattr_visitor(void *context, const char *name, struct span value);
 
 /* Stops at the first negative result, and returns it. */
-int access_each_xattr(struct place place, stored_xattr_visitor *visit, void *context);
+int access_each_xattr(const struct vault *vault, struct place place, stored_xattr_visitor *visit,
+                      void *context);
 
 /* The same for the user's attributes, opened. For one that is not authentic, name is NULL and
  * value is as stored. */

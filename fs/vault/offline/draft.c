@@ -92,9 +92,10 @@ static int copy_xattrs(int fd, const struct salvage *file)
     struct place from = {file->fd, NULL};
     if (flistxattr(file->fd, NULL, 0) == 0)
         return 0;
-    int result = access_each_xattr(from, copy_xattr, &(struct xattr_copy){fd, false});
-    return result < 0 ? result
-                      : access_each_xattr(from, copy_xattr, &(struct xattr_copy){fd, true});
+    int result = access_each_xattr(file->vault, from, copy_xattr, &(struct xattr_copy){fd, false});
+    return result < 0
+               ? result
+               : access_each_xattr(file->vault, from, copy_xattr, &(struct xattr_copy){fd, true});
 }
 
 static bool has_same_owner(const struct stat *a, const struct stat *b)
@@ -139,9 +140,9 @@ static int add_xattr(void *sum, const char *name, struct span value)
 static int compare_xattrs(const struct salvage *a, const struct salvage *b)
 {
     uint64_t sums[2] = {0};
-    int result = access_each_xattr((struct place){a->fd, NULL}, add_xattr, &sums[0]);
+    int result = access_each_xattr(a->vault, (struct place){a->fd, NULL}, add_xattr, &sums[0]);
     if (result == 0)
-        result = access_each_xattr((struct place){b->fd, NULL}, add_xattr, &sums[1]);
+        result = access_each_xattr(b->vault, (struct place){b->fd, NULL}, add_xattr, &sums[1]);
     return result < 0 ? result : sums[0] == sums[1];
 }
 
