@@ -12,8 +12,8 @@
 #include "fs/vault/file_lock.h"
 #include "fs/vault/layout.h"
 
-/* close() returns before the kernel releases the file, so what comes next may overtake that. */
-#define OWN_RELEASE_WAIT_MS 100
+/* How long after close() a handle's release may come, on this mount and on another. */
+#define OWN_RELEASE_WAIT_MS 250
 #define OTHER_RELEASE_WAIT_MS 2000
 
 /* As much as the kernel reads ahead by default. */
@@ -215,11 +215,17 @@ static int register_handle(struct mount *mount, struct handle *handle, int *crea
     return 0;
 }
 
+bool handle_may_be_closing(const struct handle *handle)
+{
+    int64_t flushed_at = handle->flushed_at;
+    return flushed_at != 0 && clock_milliseconds() - flushed_at < OWN_RELEASE_WAIT_MS;
+}
+
 static bool may_be_closing(const struct open_file *open)
 {
     const struct handle *handle;
     LIST_FOREACH (handle, &open->handles, of_file) {
-        if (!handle->flushed)
+        if (!handle_may_be_closing(handle))
             return false;
     }
     return !LIST_EMPTY(&open->handles);

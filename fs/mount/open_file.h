@@ -26,8 +26,8 @@ struct handle {
     /* Whether the pages that the kernel has from earlier are still right. */
     bool keeps_cache;
     bool is_first_ever;
-    /* close() was called on it at least once, so its release may be on the way. */
-    atomic_bool flushed;
+    /* When close() was last called on it, or 0. */
+    atomic_int_fast64_t flushed_at;
     int flock_fd; /* open->lock; -1 until needed */
     LIST_ENTRY(handle) of_file;
 };
@@ -36,6 +36,10 @@ struct handle {
 int handle_open(struct mount *mount, struct handle **opened, struct node *node, bool writes,
                 int created_fd);
 void handle_close(struct mount *mount, struct handle *handle);
+
+/* close() returns before the kernel releases the handle, so what comes next may overtake that.
+ * Only time tells such a close() from that of a duplicate descriptor. */
+bool handle_may_be_closing(const struct handle *handle);
 
 /* The node's open file with one more user, or NULL. */
 struct open_file *open_file_peek(struct mount *mount, struct node *node);

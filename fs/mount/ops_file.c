@@ -11,6 +11,7 @@
 #include "fs/mount/operations.h"
 #include "fs/mount/privileges.h"
 #include "fs/mount/reply.h"
+#include "fs/vault/clock.h"
 
 int file_truncate(fuse_req_t request, struct handle *handle, uint64_t size)
 {
@@ -139,7 +140,7 @@ static void op_flush(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *i
         fuse_reply_err(request, ENOSYS);
         return;
     }
-    handle->flushed = true;
+    handle->flushed_at = clock_milliseconds();
     pthread_mutex_lock(&handle->open->lock);
     locks_release_owner(handle->open, info->lock_owner);
     pthread_mutex_unlock(&handle->open->lock);

@@ -12,6 +12,9 @@
 
 #define POLL_MAX_MS 16
 
+/* Not a failure: the lock is taken, and the caller is to wait. */
+#define TRY_AGAIN 1
+
 struct lock_owner {
     uint64_t id;
     int fd;
@@ -26,6 +29,8 @@ struct lock_request {
     struct flock range;
     /* LOCK_SH, LOCK_EX or LOCK_UN for flock(); otherwise 0. */
     int whole_file;
+    bool waits;
+    int64_t asked_at;
 };
 
 static void release_matching(struct open_file *open, uint64_t id, const struct handle *handle)
@@ -117,10 +122,34 @@ static int try_whole_file(const struct mount *mount, const struct lock_request *
     return file_lock(handle->flock_fd, LOCK_BYTE_FLOCK, type, false);
 }
 
+static bool was_closed_before(const struct handle *other, const struct lock_request *request)
+{
+    return other != request->handle && handle_may_be_closing(other) &&
+           other->flushed_at <= request->asked_at;
+}
+
+static bool holder_may_be_closing(const struct lock_request *request)
+{
+    const struct handle *handle;
+    const struct lock_owner *owner;
+    LIST_FOREACH (handle, &request->handle->open->handles, of_file) {
+        if (request->whole_file && handle->flock_fd >= 0 && was_closed_before(handle, request))
+            return true;
+    }
+    LIST_FOREACH (owner, &request->handle->open->lockers, of_file) {
+        if (!request->whole_file && was_closed_before(owner->handle, request))
+            return true;
+    }
+    return false;
+}
+
+/* A lock whose holder has just been closed is as good as free, so it is worth waiting for. */
 static int try_lock(const struct mount *mount, struct lock_request *request)
 {
     pthread_mutex_lock(&request->handle->open->lock);
     int result = request->whole_file ? try_whole_file(mount, request) : try_range(request);
+    if (result == -EAGAIN && (request->waits || holder_may_be_closing(request)))
+        result = TRY_AGAIN;
     pthread_mutex_unlock(&request->handle->open->lock);
     return result;
 }
@@ -129,9 +158,9 @@ static int try_lock(const struct mount *mount, struct lock_request *request)
 static int wait_for_lock(fuse_req_t caller, struct lock_request *request)
 {
     struct mount *mount = mount_of(caller);
-    int result = -EAGAIN;
+    int result = TRY_AGAIN;
     loop_begin_waiting(mount->loop);
-    for (int64_t pause = 1; result == -EAGAIN; pause += pause < POLL_MAX_MS) {
+    for (int64_t pause = 1; result == TRY_AGAIN; pause += pause < POLL_MAX_MS) {
         sleep_milliseconds(pause);
         bool gives_up = fuse_req_interrupted(caller) || loop_is_stopping(mount->loop);
         result = gives_up ? -EINTR : try_lock(mount, request);
@@ -148,8 +177,10 @@ static void lock_and_reply(fuse_req_t caller, struct lock_request *request, bool
     struct mount *mount = mount_of(caller);
     if (unlocks)
         drop_kernel_pages(mount, request->handle->node);
+    request->waits = waits;
+    request->asked_at = clock_milliseconds();
     int result = try_lock(mount, request);
-    if (result == -EAGAIN && waits)
+    if (result == TRY_AGAIN)
         result = wait_for_lock(caller, request);
     if (result == 0 && !unlocks)
         drop_kernel_pages(mount, request->handle->node);
@@ -160,7 +191,8 @@ static void op_setlk(fuse_req_t caller, fuse_ino_t id, struct fuse_file_info *in
                      struct flock *range, int waits)
 {
     (void)id;
-    struct lock_request request = {handle_of(info), info->lock_owner, clipped(*range), 0};
+    struct lock_request request = {
+        .handle = handle_of(info), .owner = info->lock_owner, .range = clipped(*range)};
     lock_and_reply(caller, &request, range->l_type == F_UNLCK, waits);
 }
 
@@ -175,7 +207,8 @@ static void op_getlk(fuse_req_t caller, fuse_ino_t id, struct fuse_file_info *in
                      struct flock *range)
 {
     (void)id;
-    struct lock_request request = {handle_of(info), info->lock_owner, clipped(*range), 0};
+    struct lock_request request = {
+        .handle = handle_of(info), .owner = info->lock_owner, .range = clipped(*range)};
     struct open_file *open = request.handle->open;
     struct flock *found = &request.range;
     pthread_mutex_lock(&open->lock);
