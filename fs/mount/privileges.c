@@ -2,10 +2,12 @@
 
 #include <linux/securebits.h>
 #include <sys/fsuid.h>
+#include <sys/param.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
 #include "fs/mount/locate.h"
+#include "fs/vault/cleanup.h"
 
 bool privileges_prepare(void)
 {
@@ -29,6 +31,28 @@ void act_as_self(struct mount *mount)
     setfsgid(getegid());
 }
 
+/* Asks /proc, so it is for rare cases. In doubt the answer is no. */
+static bool caller_is_in_group(fuse_req_t request, gid_t group)
+{
+    if (fuse_req_ctx(request)->gid == group)
+        return true;
+    AUTO_FREE gid_t *groups = calloc(NGROUPS_MAX, sizeof *groups);
+    int count = groups ? fuse_req_getgroups(request, NGROUPS_MAX, groups) : 0;
+    for (int i = 0; i < MIN(count, NGROUPS_MAX); i++) {
+        if (groups[i] == group)
+            return true;
+    }
+    return false;
+}
+
+/* A member of the group leaves set-group-ID on a file that the group cannot run. */
+static mode_t bits_to_drop(fuse_req_t request, const struct stat *status)
+{
+    bool keeps_group = (status->st_mode & (S_ISGID | S_IXGRP)) == S_ISGID &&
+                       caller_is_in_group(request, status->st_gid);
+    return status->st_mode & (keeps_group ? S_ISUID : S_ISUID | S_ISGID);
+}
+
 int drop_set_id_bits(fuse_req_t request, struct node *node, int fd)
 {
     if (fuse_req_ctx(request)->uid == 0)
@@ -36,8 +60,8 @@ int drop_set_id_bits(fuse_req_t request, struct node *node, int fd)
     struct stat status;
     struct place place = {fd, NULL};
     int result = backing_stat(place, &status);
-    mode_t bits = status.st_mode & S_IXGRP ? S_ISUID | S_ISGID : S_ISUID;
-    if (result < 0 || !(status.st_mode & bits))
+    mode_t bits = result < 0 ? 0 : bits_to_drop(request, &status);
+    if (!bits)
         return result;
     result = backing_chmod(place, status.st_mode & ALLPERMS & ~bits);
     struct mount *mount = mount_of(request);
