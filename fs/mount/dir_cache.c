@@ -102,11 +102,25 @@ static void install(struct mount *mount, struct node *node, struct cached_dir *c
     pthread_mutex_unlock(&mount->nodes.lock);
 }
 
+struct opening {
+    struct dir *dir;
+    const struct dir *parent;
+    const char *stored_name;
+};
+
+static int open_now(void *context)
+{
+    const struct opening *opening = context;
+    return dir_open(opening->dir, opening->parent, opening->stored_name);
+}
+
+/* A process can go on using a directory after it has lost the right to search the parent. */
 static int open_checked(struct mount *mount, struct dir *dir, const struct node *node,
                         const struct dir *parent, const char *stored_name)
 {
     struct stat status;
-    int result = dir_open(dir, parent, stored_name);
+    struct opening opening = {dir, parent, stored_name};
+    int result = backing_with_access((struct place){parent->fd, NULL}, S_IXUSR, open_now, &opening);
     if (result < 0)
         return result == -ENOENT || result == -ENOTDIR ? -ESTALE : result;
     if (fstat(dir->fd, &status) == 0 && node_matches(&mount->nodes, node, &status))

@@ -41,6 +41,8 @@ void child_release(struct mount *mount, struct child *child)
 
 void location_release(struct mount *mount, struct location *location)
 {
+    if (location->owns_descriptor)
+        close(location->place.fd);
     if (location->open)
         open_file_put(mount, location->node, location->open);
     if (location->cached) {
@@ -80,26 +82,52 @@ int locate_by_name(struct mount *mount, struct location *location, struct node *
                    struct node *also_locked)
 {
     int result;
+    size_t refused = 0;
     do {
         *location = (struct location){.node = node, .also_locked = also_locked};
         result = try_first_name(mount, location);
         if (result != 0)
             location_release(mount, location);
-    } while (result == NAME_IS_GONE);
+        /* A hard link may lie in a directory that we can search. */
+    } while (result == NAME_IS_GONE ||
+             (result == -EACCES && ++refused < node_rotate_names(&mount->nodes, node)));
     return result;
+}
+
+static int stat_or_release(struct mount *mount, struct location *location)
+{
+    int result = backing_stat(location->place, &location->status);
+    if (result < 0)
+        location_release(mount, location);
+    return result;
+}
+
+/* For a directory whose parent we may not search. */
+static int locate_from_inside(struct mount *mount, struct location *location, struct node *node)
+{
+    struct cached_dir *cached;
+    int result = dir_cache_get(mount, node, &cached);
+    if (result < 0)
+        return result;
+    int fd = backing_reopen_directory(cached->dir.fd);
+    dir_cache_put(mount, cached);
+    if (fd < 0)
+        return fd;
+    *location = (struct location){.node = node, .place.fd = fd, .owns_descriptor = true};
+    return stat_or_release(mount, location);
 }
 
 int locate(struct mount *mount, struct location *location, struct node *node)
 {
     struct open_file *open = open_file_peek(mount, node);
-    if (!open && node != &mount->nodes.root)
-        return locate_by_name(mount, location, node, NULL);
+    if (!open && node != &mount->nodes.root) {
+        int result = locate_by_name(mount, location, node, NULL);
+        return result == -EACCES && S_ISDIR(node->type) ? locate_from_inside(mount, location, node)
+                                                        : result;
+    }
     *location = (struct location){.node = node, .open = open};
     location->place.fd = open ? content_fd(open->content) : vault_root_fd(mount->vault);
-    int result = backing_stat(location->place, &location->status);
-    if (result < 0)
-        location_release(mount, location);
-    return result;
+    return stat_or_release(mount, location);
 }
 
 static void read_plain_name(struct mount *mount, char name[NAME_PLAIN_MAX + 1], struct node *parent,

@@ -24,6 +24,7 @@ struct location {
     struct stat status;
 
     struct node *node;
+    bool owns_descriptor;
     struct open_file *open;
     struct node *parent;
     struct node *also_locked;

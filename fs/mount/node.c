@@ -237,6 +237,13 @@ static bool is_outdated(const struct node_table *table, const struct node *node,
     return node_was_changed_outside(table, node, status);
 }
 
+void node_note_owner_and_mode(struct node *node, const struct stat *status)
+{
+    node->permissions = status->st_mode & ALLPERMS;
+    node->owner = status->st_uid;
+    node->group = status->st_gid;
+}
+
 struct node *node_learn(struct node_table *table, struct node *parent, struct place place,
                         struct stat *status, bool is_new)
 {
@@ -252,9 +259,7 @@ struct node *node_learn(struct node_table *table, struct node *parent, struct pl
         node = new_node(table, parent, place.name, status);
     if (node) {
         node->references++;
-        node->permissions = status->st_mode & ALLPERMS;
-        node->owner = status->st_uid;
-        node->group = status->st_gid;
+        node_note_owner_and_mode(node, status);
     }
     pthread_mutex_unlock(&table->lock);
     return node;
@@ -350,6 +355,31 @@ struct node *node_first_name(struct node_table *table, struct node *node,
     }
     pthread_mutex_unlock(&table->lock);
     return parent;
+}
+
+size_t node_rotate_names(struct node_table *table, struct node *node)
+{
+    size_t count = 0;
+    pthread_mutex_lock(&table->lock);
+    struct node_name *first = node->names;
+    struct node_name **end = &node->names;
+    for (; *end; end = &(*end)->next)
+        count++;
+    if (count > 1) {
+        node->names = first->next;
+        first->next = NULL;
+        *end = first;
+    }
+    pthread_mutex_unlock(&table->lock);
+    return count;
+}
+
+bool node_was_removed(struct node_table *table, const struct node *node)
+{
+    pthread_mutex_lock(&table->lock);
+    bool removed = node->removed;
+    pthread_mutex_unlock(&table->lock);
+    return removed;
 }
 
 bool node_has_name(struct node_table *table, const struct node *node, const struct node *parent,

@@ -91,6 +91,11 @@ bool node_matches(const struct node_table *table, const struct node *node,
 /* Copies the node's first name, and returns its parent, held. NULL if it has no name. */
 struct node *node_first_name(struct node_table *table, struct node *node,
                              char stored_name[NAME_MAX + 1]);
+
+/* Makes the first name the last, and returns how many there are. */
+size_t node_rotate_names(struct node_table *table, struct node *node);
+
+bool node_was_removed(struct node_table *table, const struct node *node);
 bool node_has_name(struct node_table *table, const struct node *node, const struct node *parent,
                    const char *stored_name);
 
@@ -106,7 +111,8 @@ void node_close_directory(struct node_table *table, struct node *parent, const c
 /* The nodes of all open files, each held, in an array that the caller frees. */
 struct node **node_hold_open_files(struct node_table *table, size_t *count);
 
-/* These two need the lock. */
+/* These need the lock. */
+void node_note_owner_and_mode(struct node *node, const struct stat *status);
 bool node_was_changed_outside(const struct node_table *table, const struct node *node,
                               const struct stat *status);
 void node_retire(struct node_table *table, struct node *node);

@@ -133,12 +133,14 @@ static void begin_change(struct mount *mount, struct node *node)
     pthread_mutex_unlock(&mount->nodes.lock);
 }
 
-static void end_change(struct mount *mount, struct node *node, const struct stat *with_new_mtime)
+static void end_change(struct mount *mount, struct node *node, const struct stat *status,
+                       bool has_new_mtime)
 {
     pthread_mutex_lock(&mount->nodes.lock);
     node->changers--;
-    if (with_new_mtime)
-        node->stamp.mtime = stamp_of(with_new_mtime).mtime;
+    node_note_owner_and_mode(node, status);
+    if (has_new_mtime)
+        node->stamp.mtime = stamp_of(status).mtime;
     pthread_mutex_unlock(&mount->nodes.lock);
 }
 
@@ -152,7 +154,7 @@ static int change(fuse_req_t request, struct node *node, struct stat *status, in
     begin_change(mount, node);
     result = change_at(request, &location, status, to_set);
     *status = location.status;
-    end_change(mount, node, result == 0 && (to_set & FUSE_SET_ATTR_MTIME) ? status : NULL);
+    end_change(mount, node, status, result == 0 && (to_set & FUSE_SET_ATTR_MTIME));
     location_release(mount, &location);
     return result;
 }

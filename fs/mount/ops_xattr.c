@@ -34,6 +34,8 @@ static void op_getxattr(fuse_req_t request, fuse_ino_t id, const char *name, siz
                       : xattr_list(mount->vault, location.place, buffer, size, &damaged);
         location_release(mount, &location);
     }
+    if (result == -ESTALE && node_was_removed(&mount->nodes, node))
+        result = name ? -ENODATA : 0;
     if (damaged > 0 || result == -EBADMSG)
         log_damage(request, node);
     if (result < 0)

@@ -215,10 +215,15 @@ int backing_write_small(struct place place, const void *bytes, size_t size)
     return result;
 }
 
-int backing_sync_directory(int fd)
+int backing_reopen_directory(int fd)
 {
     struct opening opening = {{fd, NULL}, O_RDONLY | O_DIRECTORY};
-    AUTO_CLOSE int readable = backing_with_access(opening.place, S_IRUSR, open_now, &opening);
+    return backing_with_access(opening.place, S_IRUSR, open_now, &opening);
+}
+
+int backing_sync_directory(int fd)
+{
+    AUTO_CLOSE int readable = backing_reopen_directory(fd);
     if (readable < 0)
         return readable;
     return sync_if_supported(readable) ? 0 : -errno;

@@ -55,5 +55,8 @@ int backing_read_small(struct place place, void *buffer, size_t capacity);
 /* Puts a synced file in place, whole or not at all. The directory itself is not synced. */
 int backing_write_small(struct place place, const void *bytes, size_t size);
 
+/* A descriptor for reading, from any of a directory, whatever its mode. */
+int backing_reopen_directory(int fd);
+
 /* Takes O_PATH descriptors too. Succeeds on a store that cannot sync directories. */
 int backing_sync_directory(int fd);

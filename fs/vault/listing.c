@@ -6,21 +6,13 @@
 #include "fs/vault/backing.h"
 #include "fs/vault/cleanup.h"
 
-static int open_readable(void *context)
-{
-    const struct place *place = context;
-    return errno_result(
-        TEMP_FAILURE_RETRY(open(place_path(*place).text, O_RDONLY | O_DIRECTORY | O_CLOEXEC)));
-}
-
 int listing_open(struct listing *listing, const struct dir *dir)
 {
     *listing = (struct listing){.dir = dir};
     /* "." is quicker than the path in /proc, but needs search permission. */
-    struct place place = {dir->fd, NULL};
     AUTO_CLOSE int fd = openat(dir->fd, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (fd < 0)
-        fd = backing_with_access(place, S_IRUSR, open_readable, &place);
+        fd = backing_reopen_directory(dir->fd);
     if (fd < 0)
         return fd;
     listing->stream = fdopendir(fd);
