@@ -72,6 +72,14 @@ static bool check_position(const char *path, const char *vault, struct problem *
     return true;
 }
 
+/* fusermount3 would refuse too, but only after the passphrase was typed. */
+static bool check_access(const char *path, struct problem *problem)
+{
+    return geteuid() == 0 || access(path, W_OK) == 0 ||
+           fail(problem, STATUS_BAD_MOUNT_POINT,
+                "mount point %s is not writable; choose a folder of your own", path);
+}
+
 /* Whether we may open it is for fusermount3 to say. */
 static bool check_device(struct problem *problem)
 {
@@ -93,7 +101,8 @@ char *mount_point_check(const char *path, const char *vault_folder, struct probl
              strerror(errno));
         return NULL;
     }
-    if (!check_position(absolute, vault, problem) || !check_device(problem)) {
+    if (!check_position(absolute, vault, problem) || !check_access(absolute, problem) ||
+        !check_device(problem)) {
         free(absolute);
         return NULL;
     }
