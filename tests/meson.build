@@ -5,3 +5,4 @@ endif
 subdir('constant_time')
 subdir('fuzz')
 subdir('faults')
+subdir('posix')

@@ -1,0 +1,1 @@
+executable('file_secrets', 'file_secrets.c', dependencies: cli)
