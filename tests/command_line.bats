@@ -19,6 +19,9 @@ load helpers
     assert_fails 2 "did you mean 'keygen'?" pcafs-keytool paper kegen
     assert_fails 2 "did you mean '--passfile'?" pcafs-keytool init --pasfile x "$VAULT"
     assert_fails 2 "did you mean '--help'?" pcafs-keytool help
+    assert_fails 2 'did you mean -o nosuid?' pcafs -o nosiud "$VAULT" "$MNT"
+    assert_fails 2 'did you mean -o idle?' pcafs -o idel=1m "$VAULT" "$MNT"
+    assert_fails 2 'unknown option -o uid; see' pcafs -o uid=1000 "$VAULT" "$MNT"
     assert_fails 2 'a command is missing' pcafs-keytool
     assert_fails 2 "unknown command '\\x1b[2J'" pcafs-keytool $'\e[2J'
 }

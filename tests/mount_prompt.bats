@@ -58,7 +58,7 @@ no_process_is_left() {
 }
 
 @test "a bad vault or mount point is refused before the prompt" {
-    assert_fails 7 '[echo on]' on_terminal -- pcafs "$MNT" "$VAULT"
+    assert_fails 7 'give the vault first' on_terminal -- pcafs "$MNT" "$VAULT"
     refute_contains "$output" Passphrase
     assert_fails 10 mkdir on_terminal -- pcafs "$VAULT" absent
     refute_contains "$output" Passphrase

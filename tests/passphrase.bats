@@ -53,6 +53,16 @@ unlock() {
     [[ ! -e $VAULT ]]
 }
 
+@test "a key file is not taken for a passphrase file" {
+    pcafs-keytool keygen me
+    assert_fails 9 'anyone can guess' "${INIT[@]}" "$VAULT" --passfile me.key
+    [[ ! -e $VAULT ]]
+    make_vault
+    assert_fails 12 'needs --identity' unlock --passfile me.key
+    pcafs-keytool write-key --passfile "$PASSFILE" "$VAULT" -o me.wkey
+    assert_fails 13 'mount with --write-key' unlock --identity me.wkey
+}
+
 @test "passwd takes the old and the new passphrase from one pipe" {
     make_vault
     printf '%s\nnew one\n' "$PASSPHRASE" | pcafs-keytool passwd --kdf-cost test "$VAULT"

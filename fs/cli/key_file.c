@@ -97,6 +97,11 @@ static bool read_kind(struct key_file *file, const char *path, enum key_kind wan
              "%s is a %s, which is for study with 'pcafs-keytool paper' only; "
              "'pcafs-keytool keygen' makes vault keys",
              path, key_file_description(file));
+    else if (file->kind == KEY_WRITE && wanted == KEY_SECRET)
+        fail(problem, STATUS_BAD_KEY_FILE,
+             "%s is a write key, but a secret key is needed; give the .key file, or mount with "
+             "--write-key",
+             path);
     else
         fail(problem, STATUS_BAD_KEY_FILE, "%s is a %s, but a %s is needed; %s", path,
              key_file_description(file), key_file_description(&(struct key_file){.kind = wanted}),

@@ -31,6 +31,14 @@ static const char *hint_for(bool is_utf8, bool has_outer_space)
                            : "; the passphrase is not UTF-8, so its bytes are used as they are";
 }
 
+/* The first line of a key file, ours or in PEM, is the same for everyone. */
+static bool starts_a_key_file(const struct passphrase *passphrase)
+{
+    static const char start[] = "-----BEGIN ";
+    return passphrase->size >= strlen(start) &&
+           memcmp(passphrase->bytes, start, strlen(start)) == 0;
+}
+
 static int store(struct passphrase *passphrase, const void *bytes, size_t size)
 {
     if (size > PASSPHRASE_LIMIT)
@@ -57,6 +65,8 @@ static int normalise(struct passphrase *passphrase, const struct text_file *line
         passphrase->hint =
             hint_for(true, is_space(characters[0]) || is_space(characters[count - 1]));
         result = store(passphrase, characters, (size_t)utf8proc_reencode(characters, count, NFC));
+        if (starts_a_key_file(passphrase))
+            passphrase->hint = "; that is the first line of a key file, which needs --identity";
     }
     secret_free(characters);
     return result;
@@ -174,6 +184,13 @@ struct passphrase *passphrase_read_new(const struct passphrase_source *source, c
     struct passphrase *passphrase = passphrase_read(source, prompt, problem);
     if (!passphrase || (uses_terminal(source) && !confirm(passphrase, source, problem))) {
         passphrase_free(passphrase);
+        return NULL;
+    }
+    if (starts_a_key_file(passphrase)) {
+        passphrase_free(passphrase);
+        fail(problem, STATUS_NO_PASSPHRASE,
+             "the passphrase is the first line of a key file, which anyone can guess; choose "
+             "another");
         return NULL;
     }
     if (passphrase->hint[0])

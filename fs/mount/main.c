@@ -28,9 +28,21 @@ static bool unlock_and_run(struct mount_options *options, const char *mount_poin
     return ok;
 }
 
+static bool check_vault(const struct mount_options *options, struct problem *problem)
+{
+    if (vault_check(options->vault, flags_for(options), problem))
+        return true;
+    if (problem->status == STATUS_NOT_A_VAULT &&
+        vault_check(options->mount_point, 0, &(struct problem){0}))
+        fail(problem, STATUS_NOT_A_VAULT,
+             "%s is not a vault, but %s is; give the vault first, and then the mount point",
+             options->vault, options->mount_point);
+    return false;
+}
+
 static bool check_and_mount(struct mount_options *options, struct problem *problem)
 {
-    if (!vault_check(options->vault, flags_for(options), problem))
+    if (!check_vault(options, problem))
         return false;
     AUTO_FREE char *mount_point = mount_point_check(options->mount_point, options->vault, problem);
     if (!mount_point)

@@ -91,8 +91,11 @@ static bool take_word(struct mount_options *options, const struct word *own, cha
     for (; own->name; own++) {
         if (strcmp(name, own->name) == 0)
             return set_own(own, value, problem);
-        suggestion_offer(&suggestion, own->name);
+        if (own->value || !value)
+            suggestion_offer(&suggestion, own->name);
     }
+    /* The words below take no value, so uid=1000 is no slip for suid. */
+    const char *nearest_own = suggestion.best;
     bool for_kernel = is_among(name, kernel_words, ARRAY_LENGTH(kernel_words), &suggestion);
     if (for_kernel || is_among(name, ignored_words, ARRAY_LENGTH(ignored_words), &suggestion)) {
         if (value)
@@ -103,9 +106,10 @@ static bool take_word(struct mount_options *options, const struct word *own, cha
     if (strcmp(name, "remount") == 0)
         return fail(problem, STATUS_USAGE,
                     "a mount's options cannot be changed; unmount it and mount it again");
-    if (suggestion.best)
+    const char *nearest = value ? nearest_own : suggestion.best;
+    if (nearest)
         return fail(problem, STATUS_USAGE, "unknown option -o %s; did you mean -o %s?", name,
-                    suggestion.best);
+                    nearest);
     return fail(problem, STATUS_USAGE, "unknown option -o %s; see pcafs --help", name);
 }
 
