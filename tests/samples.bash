@@ -39,7 +39,7 @@ make_conflict_copy() {
 # Fills the working directory with the folder vault, and with key files and a stand-alone file.
 make_samples() {
     echo "$SAMPLE_PASSPHRASE" >sample.passphrase
-    pcafs-keytool keygen member >member.fingerprint
+    pcafs-keytool keygen member >/dev/null
     pcafs-keytool keygen --kdf-cost test --passfile sample.passphrase sealed >/dev/null
     pcafs-keytool init --kdf-cost test --passfile sample.passphrase --label owner vault >/dev/null
     pcafs-keytool add --passfile sample.passphrase --label laptop --recipient member.pub vault
