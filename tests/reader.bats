@@ -83,6 +83,22 @@ flip() {
     assert_equal "$(<out/old.txt)" 'from the first generation'
 }
 
+@test "it refuses an authentic name that leads out of the output folder" {
+    local forged
+    forged=$(
+        PYTHONPATH=$ROOT/tests/reader /usr/bin/python3 -B - <<'END'
+from primitives import AESSIV, base64url, derive, from_base64url
+secret = from_base64url(b"".join(open("write.key", "rb").readlines()[1:3]).replace(b"\n", b""))[54:86]
+for name in b"inside", b"../outside":
+    sealed = AESSIV(derive(64, "name key", secret)).encrypt(name.ljust(16, b"\0"), [derive(16, "root iv", secret)])
+    open(b"vault/" + base64url(sealed), "w")
+print(base64url(sealed).decode())
+END
+    )
+    assert_fails 1 "'$forged': damaged: name" pcafs_read --identity member.key vault out
+    [[ -e out/inside && ! -e outside ]]
+}
+
 @test "it refuses a wrong key, a damaged vault file, and an output that exists" {
     assert_fails 1 'wrong passphrase' pcafs_read --passfile "$PASSFILE" vault out
     assert_fails 1 'wrong key' pcafs_read --identity sealed.key --passfile sample.passphrase vault out

@@ -86,17 +86,19 @@ class Exporter:
         require(b"/" not in name and b"\0" not in name, "not a name")
         return name
 
-    def shown_name(self, folder: int, stored: bytes, ivs: list[bytes]) -> bytes:
+    def shown_name(self, folder: int, stored: bytes, ivs: list[bytes]) -> tuple[bool, bytes]:
+        """Whether it is a conflict copy, and its name, which is empty for a foreign entry."""
         lengths = [n for n in SHORT_NAME_LENGTHS + [TAG_CHARACTERS] if n <= len(stored)]
         for iv in ivs:
             for length in lengths:
                 with contextlib.suppress(Rejected, FileNotFoundError):
                     name = self.open_name(folder, stored[:length], iv)
                     if length == len(stored) and iv == ivs[0]:
-                        return name
-                    return name[:237] + b".conflict-" + derive(4, "conflict", stored).hex().encode()
+                        return False, name
+                    digits = derive(4, "conflict", stored).hex().encode()
+                    return True, name[:237] + b".conflict-" + digits
         require(not (is_base64url(stored) and len(stored) in lengths), "damaged: name")
-        return b""
+        return False, b""
 
     def directory_ivs(self, folder: int, stored: bytes) -> list[bytes]:
         """The directory's IV, then any other that a conflict copy may be under."""
@@ -172,13 +174,15 @@ class Exporter:
             self.export_file(entry, (status.st_dev, status.st_ino))
 
     def export_entries(self, folder: int, ivs: list[bytes], out_folder: int, prefix: bytes) -> None:
+        shown = []
         for stored in sorted(map(os.fsencode, os.listdir(folder))):
-            if stored.startswith(b"pcafs."):
-                continue
-            with self.carrying_on(prefix + stored):
-                if name := self.shown_name(folder, stored, ivs):
-                    with self.carrying_on(prefix + name):
-                        self.export_entry(Entry(folder, stored, out_folder, name, prefix + name))
+            if not stored.startswith(b"pcafs."):
+                with self.carrying_on(prefix + stored):
+                    shown.append((*self.shown_name(folder, stored, ivs), stored))
+        for _, name, stored in sorted(shown):  # A normal entry gets a disputed name.
+            if name:
+                with self.carrying_on(prefix + name):
+                    self.export_entry(Entry(folder, stored, out_folder, name, prefix + name))
 
     def export(self, vault: int, top: int) -> None:
         self.top = top
