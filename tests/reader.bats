@@ -39,7 +39,7 @@ flip() {
     make_vault narrow --name-max 83
     mount_vault narrow "$MNT"
     for size in 1 2 15 16 17 31 32 33 47 48 49 4095 4096 4097 8191 8192 8193; do
-        printf -v name "%0$((size % 256 + 1))d" 0
+        printf -v name "%0$((size % 255 + 1))d" 0
         head -c "$size" /dev/urandom >"$MNT/$size"
         touch "$MNT/$name"
     done
