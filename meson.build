@@ -7,6 +7,9 @@ cc = meson.get_compiler('c')
 add_project_arguments('-D_GNU_SOURCE', '-D_FILE_OFFSET_BITS=64',
   '-DPCAFS_VERSION="@0@"'.format(meson.project_version()), language: 'c')
 
+# Binding a symbol lazily saves the vector registers, with their keys and plaintext, on the stack.
+add_project_link_arguments('-Wl,-z,now', language: 'c')
+
 # For the product's sources. CI turns them into errors.
 strict_warnings = ['-Wconversion', '-Wshadow', '-Wformat=2', '-Wvla', '-Wmissing-prototypes',
   '-Wstrict-prototypes']

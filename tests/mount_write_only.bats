@@ -107,7 +107,7 @@ daemon_has_closed() {
     for mode in writeback nowriteback; do
         mount_write_only -o "$mode"
         # A mount makes C2s ahead, so from here on it has the next file's r and e.
-        echo first >"$MNT/first"
+        cp source "$MNT/first"
         "$POSIX/memory.py" dump "$MOUNT_PID" >before
         exec 7<>"$MNT/$mode"
         cat source >&7

@@ -6,5 +6,4 @@ if cc.has_header('valgrind/memcheck.h')
     build_by_default: false)
 endif
 
-# Binding a symbol lazily saves registers on the stack that is being examined.
-executable('stack', 'stack.c', dependencies: crypto, link_args: '-Wl,-z,now', build_by_default: false)
+executable('stack', 'stack.c', dependencies: crypto, build_by_default: false)
