@@ -22,7 +22,7 @@ on_full_disk() {
     truncate -s 1M tree/sparse
     mount_vault -o "$1"
     cp -r tree "$MNT"
-    cd "$MNT/tree"
+    cd "$MNT/tree" || return
     (cd "$WORK" && fill_disk)
 
     assert_contains "$(workload first_error file-4097 4097 100000)" ENOSPC
@@ -33,7 +33,7 @@ on_full_disk() {
     assert_fails 1 'No space left' mkdir new
     assert_fails 1 'No space left' mv sub renamed
     assert_equal "$(workload first_error file-300000 1000 100000)" ''
-    cd "$WORK"
+    cd "$WORK" || return
     workload first_error tree/file-300000 1000 100000
     echo 'another passphrase' >other
     assert_refused 1 'No space left' keytool passwd --new-passfile other --kdf-cost test
@@ -89,14 +89,14 @@ has_lines() {
 
 # start_churn NAME: sets $CHURNERS, and returns once they are at work.
 start_churn() {
-    local lane lines=0
-    [[ ! -e journal ]] || lines=$(wc -l <journal)
+    local lane earlier=0
+    [[ ! -e journal ]] || earlier=$(wc -l <journal)
     CHURNERS=()
     for lane in a b c; do
         start_workload churn "$MNT/$1-$lane" "$WORK/journal"
         CHURNERS+=("$BACKGROUND_PID")
     done
-    wait_until has_lines journal $((lines + 20))
+    wait_until has_lines journal $((earlier + 20))
 }
 
 # Only a file that was being written may be damaged, and no name may be.

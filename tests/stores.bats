@@ -44,7 +44,7 @@ use_exfat() {
 
 # What needs nothing but files and folders.
 edit_tree() {
-    cd "$1"
+    cd "$1" || return
     printf appended >>file-4095
     printf inside | dd of=file-300000 bs=1 seek=8190 conv=notrunc status=none
     truncate -s 5000 file-300000
@@ -55,12 +55,12 @@ edit_tree() {
     mv "sub/$LONG_NAME" moved
     mv empty sub/empty
     rmdir sub/empty
-    cd "$WORK"
+    cd "$WORK" || return
 }
 
 check_files() {
     make_tree tree
-    mount_vault "$@"
+    mount_vault
     cp -r tree "$MNT"
     diff -r tree "$MNT/tree"
     # rclone 1.60 loses sight of waiting uploads when their directory is renamed.
@@ -69,7 +69,7 @@ check_files() {
     edit_tree "$MNT/tree"
     sync_tree "$MNT"
     diff -r tree "$MNT/tree"
-    remount_vault "$@"
+    remount_vault
     diff -r tree "$MNT/tree"
     unmount_vault
 }
@@ -86,9 +86,9 @@ check_key_tool() {
 
 check_store() {
     make_vault
-    check_files "$@"
+    check_files
     check_key_tool
-    mount_vault "$@"
+    mount_vault
     diff -r tree "$MNT/tree"
     rm -r "$MNT/tree"
     assert_equal "$(ls -A "$MNT")" ''
@@ -135,12 +135,12 @@ check_inode_numbers() {
     mount_vault -o shared
     mount_vault served/vault other -o shared
     mkdir other/current other/next
-    cd "$MNT/current"
+    cd "$MNT/current" || return
     touch first
     mv "$WORK/other/current" "$WORK/other/previous"
     mv "$WORK/other/next" "$WORK/other/current"
     touch second
-    cd "$WORK"
+    cd "$WORK" || return
     assert_equal "$(cd other && echo */*)" 'current/second previous/first'
 }
 
