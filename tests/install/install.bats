@@ -33,7 +33,11 @@ assert_works() {
 }
 
 @test "meson install gives the programs, manuals and completions, and they work" {
+    # "ninja uninstall" goes by this log, which may be that of a real installation.
+    log=$BUILD/meson-logs/install-log.txt
+    [[ ! -e $log ]] || cp "$log" saved-log
     meson install -C "$BUILD" --no-rebuild --destdir "$WORK/root"
+    if [[ -e saved-log ]]; then cp saved-log "$log"; else rm "$log"; fi
     prefix=$WORK/root$(meson introspect --buildoptions "$BUILD" | jq -r '.[] | select(.name == "prefix").value')
     assert_equal "$(cd "$prefix" && find . -type f -printf '%P\n' | LC_ALL=C sort)" "bin/pcafs
 bin/pcafs-keytool
