@@ -41,6 +41,27 @@ load mounted
     MORE_WORDS=allow_other assert_as_on_store others.{permissions,groups,set_id_bits}
 }
 
+@test "modification times are the same after a remount" {
+    make_vault
+    mount_vault -o writeback
+    # Each is written in the clock tick of its creation, and closed in a later one.
+    /usr/bin/python3 -c 'import time
+for i in range(50):
+    with open(f"mnt/{i}", "wb", buffering=0) as file:
+        file.write(b"text"); time.sleep(0.01)'
+    touch -d @1000 "$MNT"/{0..5}
+    echo more >>"$MNT/0"
+    : >"$MNT/1"
+    fallocate -l 9000 "$MNT/2"
+    dd if=/dev/zero of="$MNT/3" bs=4k count=1 oflag=direct conv=notrunc status=none
+    /usr/bin/python3 -c 'import mmap, os
+os.truncate("mnt/4", 2); mmap.mmap(os.open("mnt/5", os.O_RDWR), 0)[0] = 1'
+    assert_equal "$(find "$MNT" ! -newermt @1001)" ''
+    before=$(stat -c %y "$MNT"/*)
+    remount_vault
+    assert_equal "$(stat -c %y "$MNT"/*)" "$before"
+}
+
 @test "what cannot be stored is refused, and changes nothing" {
     make_vault
     mount_vault

@@ -288,6 +288,20 @@ int handle_open(struct mount *mount, struct handle **opened, struct node *node, 
     return 0;
 }
 
+/* Storing cached pages moves the backing file's mtime, and the kernel sends its own only if that
+ * has changed since it last did. Needs the table's lock, which keeps a new utimes() out. */
+static void restore_mtime(const struct node *node, int fd, struct stat *status)
+{
+    int64_t wanted = (int64_t)node->stamp.mtime;
+    if (node->changers > 0 || node->retired || wanted < 0 ||
+        node->stamp.mtime == stamp_of(status).mtime)
+        return;
+    const struct timespec times[] = {{.tv_nsec = UTIME_OMIT},
+                                     {wanted / 1000000000, wanted % 1000000000}};
+    if (futimens(fd, times) == 0)
+        (void)fstat(fd, status);
+}
+
 static void finish_writing(struct mount *mount, struct handle *handle)
 {
     struct open_file *open = handle->open;
@@ -299,6 +313,8 @@ static void finish_writing(struct mount *mount, struct handle *handle)
 
     pthread_mutex_lock(&mount->nodes.lock);
     node->changers--;
+    if (has_status && mount->writeback)
+        restore_mtime(node, fd, &status);
     if (has_status)
         node->stamp = stamp_of(&status);
     if (is_last && atomic_exchange(&open->write_failed, false))
