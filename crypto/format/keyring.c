@@ -154,6 +154,9 @@ enum verdict keyring_merge(struct keyring *keyring, const struct keyring *other)
     if (keyring->token_count < keyring_newest(keyring)->number)
         return VERDICT_DAMAGED;
     bool forked = passes_newest || keyring->token_count > own_token_count;
+    /* A former member's forgery must not use up the rotations that shut members out. */
+    if (forked && keyring->token_count > LINEAGE_MAX / 2)
+        return VERDICT_DAMAGED;
     return forked ? keyring_rotate(keyring) : VERDICT_OK;
 }
 

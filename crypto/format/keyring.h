@@ -82,7 +82,8 @@ bool keyring_descends_from(const struct keyring *keyring, const struct mark *mar
 enum verdict keyring_rotate(struct keyring *keyring);
 
 /* Takes in the other's generations and tokens, and rotates unless it descends from the other.
- * It also gives VERDICT_DAMAGED, if the other has fewer distinct tokens than it must. */
+ * It also gives VERDICT_DAMAGED, if the other has fewer distinct tokens than it must, or so many
+ * that less than half of LINEAGE_MAX would be left. */
 enum verdict keyring_merge(struct keyring *keyring, const struct keyring *other);
 
 /* Keeps its token. It must not be the newest. */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "crypto/base/bytes.h"
+#include "crypto/base/secret.h"
 #include "crypto/format/keyring_codec.h"
 
 #include <cmocka.h>
@@ -126,6 +127,20 @@ static void a_merge_refuses_a_history_of_repeated_tokens(void **state)
     keyring_free(ours);
 }
 
+static void a_merge_leaves_rotations_to_revoke_with(void **state)
+{
+    (void)state;
+    struct keyring *ours = fresh();
+    struct keyring *forged = copy_of(ours);
+    secret_free(forged->tokens);
+    forged->token_count = LINEAGE_MAX - 2;
+    forged->tokens = secret_alloc(forged->token_count * sizeof *forged->tokens);
+    assert_non_null(forged->tokens);
+    assert_int_equal(keyring_merge(ours, forged), VERDICT_DAMAGED);
+    keyring_free(forged);
+    keyring_free(ours);
+}
+
 static void generations_are_limited(void **state)
 {
     (void)state;
@@ -187,6 +202,7 @@ int main(void)
         cmocka_unit_test(a_merge_of_two_lines_descends_from_both),
         cmocka_unit_test(a_merge_of_a_backup_restores_retired_generations_without_rotating),
         cmocka_unit_test(a_merge_refuses_a_history_of_repeated_tokens),
+        cmocka_unit_test(a_merge_leaves_rotations_to_revoke_with),
         cmocka_unit_test(generations_are_limited),
         cmocka_unit_test(every_other_size_is_rejected),
         cmocka_unit_test(a_keyring_that_breaks_a_rule_is_rejected),
