@@ -1,5 +1,6 @@
 #include "fs/mount/session.h"
 
+#include <malloc.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/resource.h>
@@ -139,6 +140,10 @@ bool session_run(struct vault *vault, const char *mount_point, const struct moun
 {
     fuse_set_log_func(log_for_libfuse);
     raise_descriptor_limit();
+#ifdef M_ARENA_MAX
+    /* With a heap for each thread, one thread could not reuse the nodes that another had made. */
+    (void)mallopt(M_ARENA_MAX, 1);
+#endif
     /* The kernel has applied the caller's. */
     umask(0);
     struct mount mount = {.vault = vault, .mount_point = mount_point};
