@@ -80,7 +80,8 @@ on_full_disk() {
     assert_equal "$(SYNC=1 workload first_error "$MNT/b" 0 20000)" 'fsync ENOSPC'
     assert_equal "$(workload first_error "$MNT/c" 0 20000)" 'close ENOSPC'
     assert_contains "$(mount_log)" "$MNT/c: cannot write: No space left on device"
-    assert_equal "$(stat -c %s "$MNT/c" && cat "$MNT/c")" 0
+    # What could not be stored does not linger in the kernel's cache.
+    wait_until test ! -s "$MNT/c"
 }
 
 has_lines() {
