@@ -84,20 +84,17 @@ on_full_disk() {
     wait_until test ! -s "$MNT/c"
 }
 
-has_lines() {
-    [[ -e $1 ]] && (($(wc -l <"$1") >= $2))
-}
-
-# start_churn NAME: sets $CHURNERS, and returns once they are at work.
+# start_churn NAME: sets $CHURNERS, and returns once each of them is at work.
 start_churn() {
-    local lane earlier=0
-    [[ ! -e journal ]] || earlier=$(wc -l <journal)
+    local lane
     CHURNERS=()
     for lane in a b c; do
         start_workload churn "$MNT/$1-$lane" "$WORK/journal"
         CHURNERS+=("$BACKGROUND_PID")
     done
-    wait_until has_lines journal $((earlier + 20))
+    for lane in a b c; do
+        wait_until grep -qs "^$1-$lane/kept-6" journal
+    done
 }
 
 # Only a file that was being written may be damaged, and no name may be.

@@ -26,6 +26,14 @@ def read(path):
         return file.read()
 
 
+def daemon_answers():
+    try:
+        os.statvfs(".")
+    except OSError:
+        return False
+    return True
+
+
 def churn(folder, journal):
     """Until the mount fails, makes synced files, which it lists, among others that keep changing."""
     os.mkdir(folder)
@@ -50,8 +58,8 @@ def churn(folder, journal):
                 os.makedirs("gone/" + "g" * 255)
                 os.rename("gone", "going")
                 shutil.rmtree("going")
-        except OSError as error:
-            if error.errno not in (errno.ENOTCONN, errno.ECONNABORTED):
+        except OSError:
+            if daemon_answers():
                 raise
 
 
