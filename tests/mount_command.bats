@@ -189,3 +189,20 @@ END
     mount_vault
     assert_equal "$(cat "$MNT/file")" late
 }
+
+@test "a daemon that was lazily unmounted leaves the next mount on its path alone" {
+    # Only unmounting frees libfuse's copy of the path.
+    ASAN_OPTIONS+=:detect_leaks=0 in_background pcafs -f --passfile "$PASSFILE" -o idle=1s vault mnt
+    wait_until is_mounted
+    exec 7>"$MNT/held"
+    fusermount3 -uz "$MNT"
+    mount_vault 7>&-
+    echo late >&7
+    sleep 2
+    is_mounted
+    kill -TERM "$BACKGROUND_PID"
+    wait "$BACKGROUND_PID"
+    exec 7>&-
+    is_mounted
+    assert_equal "$(cat "$MNT/held")" late
+}

@@ -6,7 +6,7 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-#define SLOW_TRANSFER_SIZE (32 * 1024)
+#define SLOW_TRANSFER_SIZE (128 * 1024)
 
 /* The kernel sends nothing else until its INIT request has been answered. */
 static atomic_bool answers_init;
@@ -60,4 +60,10 @@ enum request_kind channel_request_kind(const struct fuse_buf *request)
     default:
         return REQUEST_QUICK;
     }
+}
+
+uint32_t channel_request_caller(const struct fuse_buf *request)
+{
+    const struct fuse_in_header *header = request->mem;
+    return header->pid;
 }

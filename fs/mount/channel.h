@@ -18,3 +18,6 @@ enum request_kind {
 };
 
 enum request_kind channel_request_kind(const struct fuse_buf *request);
+
+/* The thread that made the request, or 0 for the kernel's own. */
+uint32_t channel_request_caller(const struct fuse_buf *request);

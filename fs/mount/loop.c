@@ -16,14 +16,15 @@
 #include "crypto/base/secret.h"
 #include "fs/mount/channel.h"
 
-/* Not counting those that wait. Each may come to hold 3 MiB of buffers. */
+/* Not counting those that wait. Each may come to hold about 2 MiB of buffers. */
 #define THREADS_MAX 12
 
 /* A quick request that takes longer than this gets a stand-in. */
-#define WATCH_NANOSECONDS 1000000
+#define WATCH_NANOSECONDS 2000000
 
-/* This many requests in a row without a wait mean that there is a queue. */
-#define BACKLOG_REQUESTS 8
+/* There is a queue if the caller changes this often with no wait in between. One caller alone can
+ * have its next request ready by the time our reply returns. */
+#define BACKLOG_TURNS 8
 
 #define SPIN_PENALTY_MAX 1023U
 
@@ -49,7 +50,8 @@ struct loop {
     atomic_uint_fast64_t activity;
 
     /* Only the listener uses these. */
-    unsigned served_without_wait;
+    uint32_t last_caller;
+    unsigned turns_without_wait;
     unsigned spin_penalty;
     unsigned spins_to_skip;
 
@@ -121,7 +123,13 @@ static int spin(struct loop *loop, struct fuse_buf *request)
 static int receive(struct loop *loop, struct fuse_buf *request, bool may_spin)
 {
     int result = fuse_session_receive_buf(loop->session, request);
-    loop->served_without_wait = result > 0 ? loop->served_without_wait + 1 : 0;
+    uint32_t caller = result > 0 ? channel_request_caller(request) : 0;
+    if (result <= 0)
+        loop->turns_without_wait = 0;
+    if (caller != 0 && caller != loop->last_caller) {
+        loop->turns_without_wait++;
+        loop->last_caller = caller;
+    }
     if (is_nothing_yet(result) && may_spin)
         result = spin(loop, request);
     while (is_nothing_yet(result) && !loop->stopping) {
@@ -175,8 +183,7 @@ static void begin_serving(struct loop *loop, enum request_kind kind)
     loop->received++;
     loop->serving_count++;
     loop->has_listener = false;
-    bool has_work_for_a_core =
-        kind == REQUEST_SLOW || loop->served_without_wait >= BACKLOG_REQUESTS;
+    bool has_work_for_a_core = kind == REQUEST_SLOW || loop->turns_without_wait >= BACKLOG_TURNS;
     if (loop->settings.store_is_remote ||
         (has_work_for_a_core && loop->serving_count < loop->cores))
         call_listener(loop);

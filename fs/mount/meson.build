@@ -17,6 +17,8 @@ mount_sources = files(
   'ops_lock.c',
   'ops_xattr.c',
   'privileges.c',
+  'read_ahead.c',
+  'reaper.c',
   'reply.c',
   'session.c',
   'shutdown.c',

@@ -9,7 +9,8 @@
 #include "fs/mount/store.h"
 #include "fs/vault/content.h"
 
-#define REQUEST_SIZE_MAX ((size_t)1 << 20)
+/* Larger requests are slower: they and their ciphertext no longer fit a core's cache. */
+#define REQUEST_SIZE_MAX ((size_t)512 * 1024)
 
 struct mount {
     /* These do not change once requests are served. */
@@ -18,7 +19,9 @@ struct mount {
     struct store store;
     struct fuse_session *session;
     struct loop *loop;
+    struct reaper *reaper;
     const char *mount_point;
+    dev_t device;
     /* The kernel keeps writes for a while, and with them the say over sizes and times. */
     bool writeback;
     /* Root serves other users, so new entries need their owner. */

@@ -1,10 +1,12 @@
 #include "fs/mount/mount_point.h"
 
 #include <dirent.h>
+#include <fcntl.h>
 #include <mntent.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 
 #include "fs/vault/cleanup.h"
 #include "fs/vault/log.h"
@@ -108,4 +110,12 @@ char *mount_point_check(const char *path, const char *vault_folder, struct probl
     }
     warn_if_not_empty(absolute);
     return absolute;
+}
+
+dev_t mount_point_device(const char *path)
+{
+    struct statx status;
+    if (statx(AT_FDCWD, path, AT_STATX_DONT_SYNC | AT_NO_AUTOMOUNT, 0, &status) < 0)
+        return 0;
+    return makedev(status.stx_dev_major, status.stx_dev_minor);
 }

@@ -5,6 +5,7 @@
 #include "fs/mount/locate.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/privileges.h"
+#include "fs/mount/reaper.h"
 #include "fs/mount/reply.h"
 #include "fs/vault/cleanup.h"
 
@@ -130,6 +131,22 @@ static void op_symlink(fuse_req_t request, const char *target, fuse_ino_t parent
     make_and_reply(request, parent, name, (struct recipe){.target = target});
 }
 
+/* The keys are made while the caller wakes up, which would otherwise be time lost. */
+static bool reply_created(fuse_req_t request, struct node *node,
+                          const struct fuse_entry_param *entry, const struct fuse_file_info *info)
+{
+    struct mount *mount = mount_of(request);
+    /* Once the reply is out, the file may be closed and forgotten at any moment. */
+    node_hold(&mount->nodes, node);
+    struct open_file *open = open_file_peek(mount, node);
+    bool replied = fuse_reply_create(request, entry, info) == 0;
+    if (replied && vault_can_read(mount->vault))
+        content_prepare_keys(open->content);
+    open_file_put(mount, node, open);
+    node_release(&mount->nodes, node, 1);
+    return replied;
+}
+
 static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
                       struct fuse_file_info *info)
 {
@@ -148,7 +165,7 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
     result = file_open(request, found.node, info, take_descriptor(&fd));
     if (result < 0)
         reply_status(request, found.node, result);
-    else if (fuse_reply_create(request, &entry, info) == 0)
+    else if (reply_created(request, found.node, &entry, info))
         return;
     else
         handle_close(mount, handle_of(info));
@@ -192,7 +209,9 @@ static void remove_and_reply(fuse_req_t request, fuse_ino_t parent, const char *
     int result = find_to_change(mount, &child, parent, name);
     if (result == 0) {
         entries_lock(mount, child.parent, NULL, true);
+        int held = reaper_hold(mount->reaper, entry_place(&child.entry));
         result = remove_entry(&child.entry);
+        reaper_close(mount->reaper, held);
         if (result == 0)
             node_drop_name(&mount->nodes, child.parent, child.entry.name.text, true);
         else

@@ -1,20 +1,24 @@
 #include "fs/mount/session.h"
 
 #include <malloc.h>
+#include <poll.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/resource.h>
 
 #include "fs/mount/channel.h"
 #include "fs/mount/loop.h"
+#include "fs/mount/mount_point.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/privileges.h"
+#include "fs/mount/read_ahead.h"
+#include "fs/mount/reaper.h"
 #include "fs/mount/shutdown.h"
 #include "fs/vault/cleanup.h"
 #include "fs/vault/log.h"
 
 #define CACHE_MILLISECONDS 1000
-#define SPIN_MICROSECONDS 50
+#define SPIN_MICROSECONDS 100
 
 /* With less, a full disk is near, and write() itself should be the one to report it. */
 #define WRITEBACK_FREE_BYTES ((uint64_t)1 << 30)
@@ -39,12 +43,16 @@ static void raise_descriptor_limit(void)
     (void)setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+static bool has_room_locally(const struct store *store)
+{
+    return store->is_local && store->free_bytes >= WRITEBACK_FREE_BYTES;
+}
+
 static bool uses_writeback(const struct mount_options *options, const struct store *store)
 {
     if (options->writeback || options->no_writeback)
         return options->writeback;
-    return !options->shared && !options->read_only && store->is_local &&
-           store->free_bytes >= WRITEBACK_FREE_BYTES;
+    return !options->shared && !options->read_only && has_room_locally(store);
 }
 
 static int mount_init(struct mount *mount, const struct mount_options *options)
@@ -102,17 +110,32 @@ static bool serve(struct mount *mount, const struct mount_options *options, int 
         .wipes_requests = !vault_can_read(mount->vault),
         .spin_microseconds = options->no_spin ? 0 : SPIN_MICROSECONDS,
     };
+    /* With little room, the space of a deleted file is needed at once. */
+    if (has_room_locally(&mount->store))
+        mount->reaper = reaper_start();
     mount->loop = channel_install(mount->session) ? loop_new(mount->session, settings) : NULL;
     bool started = mount->loop && loop_start(mount->loop);
+    if (started)
+        mount->device = mount_point_device(mount->mount_point);
+    if (started && mount->store.is_local)
+        read_ahead_widen(mount->device);
     if (started && daemon)
         daemon_detach(daemon);
     if (started)
         shutdown_wait(mount, signal_fd, options->idle_seconds);
     bool ended_well = mount->loop && loop_stop_and_free(mount->loop);
     mount->loop = NULL;
+    reaper_stop(mount->reaper);
     return (started && ended_well) ||
            fail(problem, STATUS_MOUNT_FAILED, "%s: the connection to the kernel failed",
                 mount->mount_point);
+}
+
+/* libfuse then only cleans up, and leaves the path alone. */
+static bool has_lost_connection(const struct mount *mount)
+{
+    struct pollfd connection = {.fd = fuse_session_fd(mount->session)};
+    return poll(&connection, 1, 0) == 1;
 }
 
 static bool mount_and_serve(struct mount *mount, const struct mount_options *options,
@@ -127,7 +150,8 @@ static bool mount_and_serve(struct mount *mount, const struct mount_options *opt
     bool ok = fuse_session_mount(mount->session, mount->mount_point) == 0;
     if (ok) {
         ok = serve(mount, options, signal_fd, daemon, problem);
-        fuse_session_unmount(mount->session);
+        if (shutdown_owns_mount_point(mount) || has_lost_connection(mount))
+            fuse_session_unmount(mount->session);
     } else {
         fail(problem, STATUS_MOUNT_FAILED, "cannot mount on %s", mount->mount_point);
     }

@@ -9,6 +9,7 @@
 #include <sys/wait.h>
 
 #include "fs/mount/loop.h"
+#include "fs/mount/mount_point.h"
 #include "fs/mount/reply.h"
 #include "fs/vault/cleanup.h"
 #include "fs/vault/clock.h"
@@ -63,6 +64,12 @@ static void drain(struct mount *mount)
         sleep_milliseconds(1);
 }
 
+bool shutdown_owns_mount_point(const struct mount *mount)
+{
+    dev_t device = mount_point_device(mount->mount_point);
+    return device == mount->device || device == 0 || mount->device == 0;
+}
+
 /* Fails, as it should, while any process has a file or its working directory there. */
 static bool unmount_unless_busy(const char *mount_point)
 {
@@ -87,7 +94,8 @@ void shutdown_wait(struct mount *mount, int signal_fd, uint64_t idle_seconds)
         bool was_used = loop_activity(mount->loop) != activity;
         if (!was_used && (idle_limit == 0 || clock_milliseconds() - active_at < idle_limit))
             continue;
-        if (!was_used && unmount_unless_busy(mount->mount_point))
+        if (!was_used && shutdown_owns_mount_point(mount) &&
+            unmount_unless_busy(mount->mount_point))
             log_line("%s: unmounted after being idle", mount->mount_point);
         activity = loop_activity(mount->loop);
         active_at = clock_milliseconds();

@@ -7,6 +7,9 @@
  * descriptor for them. */
 int shutdown_catch_signals(void);
 
+/* After a lazy unmount we serve on, and the path may be another mount's by now. */
+bool shutdown_owns_mount_point(const struct mount *mount);
+
 /* Returns when the loop can be stopped with no acknowledged write left in the kernel.
  * idle_seconds is 0 for never. */
 void shutdown_wait(struct mount *mount, int signal_fd, uint64_t idle_seconds);

@@ -75,13 +75,13 @@ static int revalidate_locked(struct content *content)
     struct stat status;
     if (fstat(content->fd, &status) < 0)
         return -errno;
-    if ((uint64_t)status.st_size != content->stored_size)
-        content->holes.unknown = true;
+    bool resized = (uint64_t)status.st_size != content->stored_size;
+    content->holes.unknown |= resized;
     content->stored_size = (uint64_t)status.st_size;
     content->validated_at = clock_milliseconds();
-    if (content->stored_size == 0)
+    if (resized && content->stored_size == 0)
         content_drop_keys(content);
-    return content->has_keys ? content_check_header(content) : 0;
+    return content->has_keys && content->stored_size > 0 ? content_check_header(content) : 0;
 }
 
 int content_revalidate(struct content *content)
@@ -154,4 +154,12 @@ int content_load_keys(struct content *content)
     if (result == 0)
         content_end(content);
     return result;
+}
+
+void content_prepare_keys(struct content *content)
+{
+    pthread_rwlock_wrlock(&content->lock);
+    if (content->stored_size == 0)
+        (void)content_open_or_make_keys(content);
+    pthread_rwlock_unlock(&content->lock);
 }

@@ -50,6 +50,9 @@ void content_forget_keys(struct content *content);
 /* Opens the header now, if the file is not empty. */
 int content_load_keys(struct content *content);
 
+/* Makes the keys of an empty file ahead of its first write, which reports any failure. */
+void content_prepare_keys(struct content *content);
+
 /* Short only at the end of the file. Damage anywhere in the range is an error. */
 ssize_t content_read(struct content *content, void *buffer, size_t size, uint64_t offset);
 
