@@ -185,8 +185,9 @@ check_inode_numbers() {
 }
 
 @test "a store whose inode numbers change with every call gives stable, distinct ones" {
-    make_vault
     use_shim PCAFS_QUIRKS=unstable-inodes
+    make_vault
+    pcafs-keytool rotate --passfile "$PASSFILE" "$VAULT"
     check_files
     mount_vault
     rm -r "$MNT/tree"

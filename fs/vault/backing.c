@@ -1,13 +1,12 @@
 #include "fs/vault/backing.h"
 
 #include <fcntl.h>
-#include <inttypes.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
 
-#include "crypto/base/random.h"
 #include "fs/vault/cleanup.h"
+#include "fs/vault/unique_name.h"
 #include "fs/vault/vault.h"
 #include "fs/vault/whole_io.h"
 
@@ -48,6 +47,14 @@ int backing_stat(struct place place, struct stat *status)
     result = stat_now(place, status);
     pthread_mutex_unlock(&mode_lock);
     return result;
+}
+
+bool backing_number_wavers(struct place place)
+{
+    struct stat first;
+    struct stat second;
+    return stat_now(place, &first) == 0 && stat_now(place, &second) == 0 &&
+           first.st_ino != second.st_ino;
 }
 
 int backing_chmod(struct place place, mode_t mode)
@@ -202,11 +209,9 @@ static int create_synced(int directory_fd, const char *name, const void *bytes, 
 
 int backing_write_small(struct place place, const void *bytes, size_t size)
 {
-    uint64_t unique;
-    if (!random_bytes(&unique, sizeof unique))
-        return -EIO;
-    char temporary[32];
-    (void)snprintf(temporary, sizeof temporary, VAULT_TEMPORARY_PREFIX "%016" PRIx64, unique);
+    AUTO_FREE char *temporary = unique_name(VAULT_TEMPORARY_PREFIX);
+    if (!temporary)
+        return -ENOMEM;
     int result = create_synced(place.fd, temporary, bytes, size);
     if (result == 0)
         result = errno_result(renameat(place.fd, temporary, place.fd, place.name));

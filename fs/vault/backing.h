@@ -24,6 +24,10 @@ struct place_path {
 struct place_path place_path(struct place place);
 
 int backing_stat(struct place place, struct stat *status);
+
+/* Whether the store gives the same file another inode number on each call. */
+bool backing_number_wavers(struct place place);
+
 int backing_chmod(struct place place, mode_t mode);
 
 /* Runs action, and if that gives -EACCES, again while the owner has the permission bits in needed.

@@ -101,10 +101,10 @@ int entry_remove_directory(const struct entry *entry)
     return settle(entry, run_on_emptied(entry, remove_directory_now, entry));
 }
 
-int entry_pin(const struct dir *dir, const char *stored_name)
+static int pin_if_directory(const struct entry *entry)
 {
     struct dir child;
-    int result = dir_open(&child, dir, stored_name);
+    int result = dir_open(&child, entry->dir, entry->name.text);
     if (result < 0)
         return result == -ENOTDIR ? 0 : result;
     if (child.pin == PIN_ABSENT)
@@ -132,9 +132,9 @@ int entry_rename(const struct entry *from, const struct entry *to, unsigned flag
     if (flags & ~(unsigned)(RENAME_NOREPLACE | RENAME_EXCHANGE))
         return -EINVAL;
     struct renaming renaming = {entry_place(from), entry_place(to), flags};
-    int result = entry_pin(from->dir, from->name.text);
+    int result = pin_if_directory(from);
     if (result == 0 && (flags & RENAME_EXCHANGE))
-        result = entry_pin(to->dir, to->name.text);
+        result = pin_if_directory(to);
     if (result == 0)
         result = prepare(to);
     if (result == 0)

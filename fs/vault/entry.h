@@ -33,11 +33,7 @@ int entry_unlink(const struct entry *entry);
 /* Foreign files do not keep a directory from being empty: they are moved aside. */
 int entry_remove_directory(const struct entry *entry);
 
-/* Pins the entry if it is a directory, ahead of a rename. entry_rename() would do it too, but
- * this is the slow part. */
-int entry_pin(const struct dir *dir, const char *stored_name);
-
-/* Takes the flags of renameat2(). */
+/* Pins a directory first. Takes the flags of renameat2(). */
 int entry_rename(const struct entry *from, const struct entry *to, unsigned flags);
 
 /* -EBADMSG if the stored target is not authentic. */

@@ -38,7 +38,7 @@ bool vault_file_overtaken(const struct vault *vault, const struct stored_file *s
 {
     struct stat now;
     vault_file_status(&now, vault->root_fd);
-    return !status_unchanged(&now, &stored->status);
+    return !status_unchanged(vault->root_fd, &now, &stored->status);
 }
 
 static bool is_of_our_generation(const struct vault *vault, const struct stored_file *stored)
@@ -187,7 +187,7 @@ static bool already_followed(struct vault *vault, bool *usable)
     vault_file_status(&status, vault->root_fd);
     pthread_mutex_lock(&vault->status_lock);
     *usable = !vault->file_unusable;
-    bool followed = status_unchanged(&status, &vault->file_status) &&
+    bool followed = status_unchanged(vault->root_fd, &status, &vault->file_status) &&
                     (*usable || clock_milliseconds() < vault->retry_time);
     pthread_mutex_unlock(&vault->status_lock);
     return followed;

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "crypto/base/secret.h"
+#include "fs/vault/backing.h"
 #include "fs/vault/cleanup.h"
 #include "fs/vault/vault.h"
 #include "fs/vault/whole_io.h"
@@ -216,8 +217,10 @@ static bool same_time(struct timespec a, struct timespec b)
     return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
 }
 
-bool status_unchanged(const struct stat *a, const struct stat *b)
+bool status_unchanged(int root_fd, const struct stat *a, const struct stat *b)
 {
-    return a->st_ino == b->st_ino && a->st_size == b->st_size &&
-           same_time(a->st_mtim, b->st_mtim) && same_time(a->st_ctim, b->st_ctim);
+    return a->st_size == b->st_size && same_time(a->st_mtim, b->st_mtim) &&
+           same_time(a->st_ctim, b->st_ctim) &&
+           (a->st_ino == b->st_ino ||
+            backing_number_wavers((struct place){root_fd, VAULT_FILE_NAME}));
 }

@@ -49,4 +49,4 @@ bool stored_file_report(const struct stored_file *stored, enum verdict verdict,
 void vault_file_status(struct stat *status, int root_fd);
 
 /* Whether both are of one file, with no change in between. */
-bool status_unchanged(const struct stat *a, const struct stat *b);
+bool status_unchanged(int root_fd, const struct stat *a, const struct stat *b);

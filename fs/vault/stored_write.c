@@ -6,6 +6,7 @@
 #include <sys/file.h>
 #include <sys/xattr.h>
 
+#include "fs/vault/backing.h"
 #include "fs/vault/cleanup.h"
 #include "fs/vault/clock.h"
 #include "fs/vault/folder_scan.h"
@@ -41,9 +42,11 @@ static bool still_named(int root_fd, int lock_fd)
 {
     struct stat held;
     struct stat named;
-    return fstat(lock_fd, &held) == 0 &&
-           fstatat(root_fd, VAULT_LOCK_NAME, &named, AT_SYMLINK_NOFOLLOW) == 0 &&
-           held.st_ino == named.st_ino;
+    if (fstat(lock_fd, &held) < 0 ||
+        fstatat(root_fd, VAULT_LOCK_NAME, &named, AT_SYMLINK_NOFOLLOW) < 0)
+        return false;
+    return held.st_ino == named.st_ino ||
+           (held.st_nlink > 0 && backing_number_wavers((struct place){lock_fd, NULL}));
 }
 
 int stored_file_lock(int root_fd, const char *folder, struct problem *problem)
