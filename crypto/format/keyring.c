@@ -191,13 +191,3 @@ void keyring_remove_member(struct keyring *keyring, struct member *member)
     memmove(member, member + 1, (size_t)(last - member) * sizeof *member);
     secret_wipe(last, sizeof *last);
 }
-
-size_t keyring_sealed_seeds(const struct keyring *keyring,
-                            const struct sealed_seed *seeds[MEMBER_MAX])
-{
-    size_t count = 0;
-    for (size_t i = 0; i < keyring->member_count; i++)
-        if (keyring->members[i].kind == MEMBER_PASSPHRASE)
-            seeds[count++] = &keyring->members[i].sealed_seed;
-    return count;
-}

@@ -94,7 +94,3 @@ struct member *keyring_find_label(struct keyring *keyring, const char *label);
 struct member *keyring_find_key(struct keyring *keyring, const uint8_t key_hash[HASH_SIZE]);
 
 void keyring_remove_member(struct keyring *keyring, struct member *member);
-
-/* The sealed seeds of the passphrase members. Returns their number. */
-size_t keyring_sealed_seeds(const struct keyring *keyring,
-                            const struct sealed_seed *seeds[MEMBER_MAX]);

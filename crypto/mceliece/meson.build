@@ -16,6 +16,7 @@ mceliece_kernel_sources = files(
 
 foreach path, flags : cpu_paths
   crypto_path_libraries += static_library('mceliece_' + path, mceliece_kernel_sources,
-    c_args: strict_warnings + flags + ['-DMCELIECE_PATH=' + path],
+    c_args: strict_warnings + flags + ['-DMCELIECE_PATH=' + path,
+      '-DKERNEL_PREFIX="mceliece_@0@_"'.format(path)],
     include_directories: root_include)
 endforeach

@@ -1,6 +1,7 @@
 #include "fs/vault/log.h"
 
 #include <errno.h>
+#include <stdarg.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdlib.h>
@@ -11,12 +12,15 @@
 
 static atomic_bool use_syslog;
 
-void log_line_va(const char *format, va_list arguments)
+void log_line(const char *format, ...)
 {
     int saved_errno = errno;
     char *text;
+    va_list arguments;
+    va_start(arguments, format);
     if (vasprintf(&text, format, arguments) < 0)
         text = NULL;
+    va_end(arguments);
     char *line = text ? text_escape(text) : NULL;
     const char *shown = line ? line : "out of memory";
     if (use_syslog)
@@ -26,14 +30,6 @@ void log_line_va(const char *format, va_list arguments)
     free(line);
     free(text);
     errno = saved_errno;
-}
-
-void log_line(const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    log_line_va(format, arguments);
-    va_end(arguments);
 }
 
 void log_to_syslog(void)

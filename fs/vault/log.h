@@ -2,10 +2,7 @@
  * Never pass keys or content. */
 #pragma once
 
-#include <stdarg.h>
-
 __attribute__((format(printf, 1, 2))) void log_line(const char *format, ...);
-__attribute__((format(printf, 1, 0))) void log_line_va(const char *format, va_list arguments);
 
 /* Sends all later lines to syslog. */
 void log_to_syslog(void);

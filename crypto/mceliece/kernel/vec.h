@@ -2,6 +2,7 @@
  * A lane is 128 bits. A level is one bit of a bit's index: at level k, i pairs with i xor 2^k. */
 #pragma once
 
+#include "crypto/base/kernel.h"
 #include "crypto/mceliece/kernels.h"
 
 #if defined(__AVX512F__)
@@ -25,15 +26,6 @@ enum {
     PLANE_VECS = FIELD_SIZE / VEC_BITS,
     HALF_PLANE_VECS = PLANE_VECS / 2,
 };
-
-/* Gives a function a symbol of its own on each path. */
-#define QUOTE(text) #text
-#define QUOTE_VALUE(macro) QUOTE(macro)
-#define PER_PATH(name) __asm__("mceliece_" #name "_" QUOTE_VALUE(MCELIECE_PATH))
-
-/* Together these keep small arrays in registers and make levels constants. */
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 32")
 
 typedef uint64_t vec __attribute__((vector_size(VEC_SIZE)));
 typedef int32_t vec_i32 __attribute__((vector_size(VEC_SIZE)));
