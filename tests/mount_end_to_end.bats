@@ -112,6 +112,7 @@ peak_kib() {
     done
 }
 
+# Without that window, rsync leaves a time alone if only its fraction of a second is off.
 @test "rsync copies a tree, and then only what changed" {
     make_repository source
     ln source/fs/meson.build source/hard-link
@@ -119,11 +120,11 @@ peak_kib() {
     setfattr -n user.colour -v blue source/sparse
     for mode in writeback nowriteback; do
         mount_vault -o "$mode"
-        rsync -aHXS source/ "$MNT/$mode"
+        rsync -aHXS --modify-window=-1 source/ "$MNT/$mode"
         remount_vault -o "$mode"
         assert_equal "$(rsync -aHXSi source/ "$MNT/$mode")" ''
         echo "$mode" >>source/sparse
-        rsync -aHX --inplace --no-whole-file source/ "$MNT/$mode"
+        rsync -aHX --modify-window=-1 --inplace --no-whole-file source/ "$MNT/$mode"
         remount_vault
         assert_same_tree --times source "$MNT/$mode"
         unmount_vault

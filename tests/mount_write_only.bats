@@ -23,12 +23,12 @@ mount_write_only() {
     chmod 444 source/main.c
     for mode in writeback nowriteback; do
         mount_write_only -o "$mode"
-        rsync -aH source/ "$MNT/rsync-$mode"
+        rsync -aH --modify-window=-1 source/ "$MNT/rsync-$mode"
         echo "$mode" >>source/large
         touch source/node.c "source/$mode"
         rm -f source/empty
         remount_vault --write-key write.key -o "$mode"
-        rsync -aH --delete source/ "$MNT/rsync-$mode"
+        rsync -aH --modify-window=-1 --delete source/ "$MNT/rsync-$mode"
         assert_equal "$(rsync -aHi source/ "$MNT/rsync-$mode")" ''
         cp -a source "$MNT/cp-$mode"
         mkdir "$MNT/tar-$mode"

@@ -102,8 +102,8 @@ static bool is_nothing_yet(int result)
     return result == -EAGAIN || result == -EINTR;
 }
 
-/* Polling fails when the caller is slow, or is waiting for this very core. Each failure in a row
- * doubles the number of requests for which it is not tried again. */
+/* Polling fails when the caller is slow, or is waiting for this very core. Each failure doubles
+ * the number of requests for which it is not tried again, and successes wear that down slowly. */
 static int spin(struct loop *loop, struct fuse_buf *request)
 {
     int result = -EAGAIN;
@@ -114,8 +114,12 @@ static int spin(struct loop *loop, struct fuse_buf *request)
     int64_t end = now_nanoseconds() + (int64_t)loop->settings.spin_microseconds * 1000;
     while (is_nothing_yet(result) && now_nanoseconds() < end)
         result = fuse_session_receive_buf(loop->session, request);
-    loop->spin_penalty = result > 0 ? 0 : MIN(2 * loop->spin_penalty + 1, SPIN_PENALTY_MAX);
-    loop->spins_to_skip = loop->spin_penalty / 4;
+    if (result > 0) {
+        loop->spin_penalty = loop->spin_penalty * 15 / 16;
+    } else {
+        loop->spins_to_skip = loop->spin_penalty / 4;
+        loop->spin_penalty = MIN(2 * loop->spin_penalty + 2, SPIN_PENALTY_MAX);
+    }
     return result;
 }
 

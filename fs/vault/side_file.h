@@ -6,5 +6,6 @@
 /* Call before the entry is made, so that no crash leaves an entry without its name. */
 int side_file_ensure(const struct dir *dir, const struct stored_name *name);
 
-/* Call after any attempt to make or remove the entry. Leaves a side file only if one is needed. */
+/* Call after any attempt to make or remove the entry. Removes a side file that is
+ * known not to be needed. */
 void side_file_settle(const struct dir *dir, const struct stored_name *name);

@@ -161,6 +161,25 @@ static void conflict_copies_show_and_outlive_the_original(void **state)
     }
 }
 
+static void a_side_file_stays_for_a_late_copy_in_a_directory_of_any_size(void **state)
+{
+    (void)state;
+    for (size_t others = 0; others <= 1100; others += 1100) {
+        struct dir dir = make_directory(random_name(8));
+        for (size_t i = 0; i < others; i++)
+            create_in(&dir, random_name(10));
+        struct entry earlier = create_in(&dir, random_name(200));
+        struct entry original = create_in(&dir, random_name(200));
+        assert_int_equal(entry_unlink(&earlier), 0);
+        char copy[2 * NAME_MAX];
+        (void)snprintf(copy, sizeof copy, "%s (copy)", original.name.text);
+        assert_int_equal(mknodat(dir.fd, copy, S_IFREG | 0600, 0), 0);
+        assert_int_equal(entry_unlink(&original), 0);
+        assert_int_equal(count_kind(&dir, NAME_CONFLICT), 1);
+        dir_close(&dir);
+    }
+}
+
 static void a_renamed_directory_keeps_its_names(void **state)
 {
     (void)state;
@@ -266,6 +285,7 @@ int main(void)
         cmocka_unit_test(names_of_every_length_come_back),
         cmocka_unit_test(a_sealed_name_that_is_no_name_is_refused),
         cmocka_unit_test(conflict_copies_show_and_outlive_the_original),
+        cmocka_unit_test(a_side_file_stays_for_a_late_copy_in_a_directory_of_any_size),
         cmocka_unit_test(a_renamed_directory_keeps_its_names),
         cmocka_unit_test(a_damaged_pin_lets_no_name_be_made),
         cmocka_unit_test(link_targets_are_sealed_up_to_their_limit),
