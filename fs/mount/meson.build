@@ -18,6 +18,7 @@ mount_sources = files(
   'ops_xattr.c',
   'privileges.c',
   'read_ahead.c',
+  'reaper.c',
   'reply.c',
   'session.c',
   'shutdown.c',

@@ -19,6 +19,7 @@ struct mount {
     struct store store;
     struct fuse_session *session;
     struct loop *loop;
+    struct reaper *reaper;
     const char *mount_point;
     dev_t device;
     /* The kernel keeps writes for a while, and with them the say over sizes and times. */

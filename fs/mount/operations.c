@@ -3,6 +3,7 @@
 #include <sys/statvfs.h>
 
 #include "fs/mount/locate.h"
+#include "fs/mount/reaper.h"
 #include "fs/mount/reply.h"
 
 /* Enough to keep every core busy with one file, and few enough for our threads' buffers. */
@@ -55,6 +56,7 @@ static void op_statfs(fuse_req_t request, fuse_ino_t id)
 {
     struct mount *mount = mount_of(request);
     struct statvfs status;
+    reaper_catch_up(mount->reaper);
     if (fstatvfs(vault_root_fd(mount->vault), &status) < 0) {
         reply_status(request, node_of(mount, id), -errno);
         return;

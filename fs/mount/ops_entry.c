@@ -5,6 +5,7 @@
 #include "fs/mount/locate.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/privileges.h"
+#include "fs/mount/reaper.h"
 #include "fs/mount/reply.h"
 #include "fs/vault/cleanup.h"
 
@@ -208,7 +209,9 @@ static void remove_and_reply(fuse_req_t request, fuse_ino_t parent, const char *
     int result = find_to_change(mount, &child, parent, name);
     if (result == 0) {
         entries_lock(mount, child.parent, NULL, true);
+        int held = reaper_hold(mount->reaper, entry_place(&child.entry));
         result = remove_entry(&child.entry);
+        reaper_close(mount->reaper, held);
         if (result == 0)
             node_drop_name(&mount->nodes, child.parent, child.entry.name.text, true);
         else
@@ -226,6 +229,7 @@ static void op_unlink(fuse_req_t request, fuse_ino_t parent, const char *name)
 
 static void op_rmdir(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
+    reaper_catch_up(mount_of(request)->reaper);
     remove_and_reply(request, parent, name, entry_remove_directory);
 }
 

@@ -12,6 +12,7 @@
 #include "fs/mount/operations.h"
 #include "fs/mount/privileges.h"
 #include "fs/mount/read_ahead.h"
+#include "fs/mount/reaper.h"
 #include "fs/mount/shutdown.h"
 #include "fs/vault/cleanup.h"
 #include "fs/vault/log.h"
@@ -42,12 +43,16 @@ static void raise_descriptor_limit(void)
     (void)setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+static bool has_room_locally(const struct store *store)
+{
+    return store->is_local && store->free_bytes >= WRITEBACK_FREE_BYTES;
+}
+
 static bool uses_writeback(const struct mount_options *options, const struct store *store)
 {
     if (options->writeback || options->no_writeback)
         return options->writeback;
-    return !options->shared && !options->read_only && store->is_local &&
-           store->free_bytes >= WRITEBACK_FREE_BYTES;
+    return !options->shared && !options->read_only && has_room_locally(store);
 }
 
 static int mount_init(struct mount *mount, const struct mount_options *options)
@@ -105,6 +110,9 @@ static bool serve(struct mount *mount, const struct mount_options *options, int 
         .wipes_requests = !vault_can_read(mount->vault),
         .spin_microseconds = options->no_spin ? 0 : SPIN_MICROSECONDS,
     };
+    /* With little room, the space of a deleted file is needed at once. */
+    if (has_room_locally(&mount->store))
+        mount->reaper = reaper_start();
     mount->loop = channel_install(mount->session) ? loop_new(mount->session, settings) : NULL;
     bool started = mount->loop && loop_start(mount->loop);
     if (started)
@@ -117,6 +125,7 @@ static bool serve(struct mount *mount, const struct mount_options *options, int 
         shutdown_wait(mount, signal_fd, options->idle_seconds);
     bool ended_well = mount->loop && loop_stop_and_free(mount->loop);
     mount->loop = NULL;
+    reaper_stop(mount->reaper);
     return (started && ended_well) ||
            fail(problem, STATUS_MOUNT_FAILED, "%s: the connection to the kernel failed",
                 mount->mount_point);
