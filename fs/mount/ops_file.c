@@ -43,7 +43,7 @@ int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info
         result = handle_open(mount, &handle, node, writes, created_fd);
     if (result == -EBUSY)
         log_about(mount, node, "another mount is writing it; give both mounts -o shared");
-    if (result < 0)
+    if (result != 0)
         return result;
     result = created ? 0 : prepare_content(request, handle, info->flags);
     if (result < 0) {

@@ -31,6 +31,7 @@ void listing_close(struct listing *listing)
 
 int listing_next_stored(struct listing *listing, struct listed *entry)
 {
+    entry->stored_name = "";
     for (;;) {
         errno = 0;
         entry->backing = readdir(listing->stream);
