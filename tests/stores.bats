@@ -18,14 +18,20 @@ use_sshfs() {
 use_rclone() {
     mkdir served store
     in_background rclone mount --config /dev/null --cache-dir "$WORK/cache" \
-        --vfs-cache-mode minimal --vfs-write-back 1s "$WORK/served" store
+        --vfs-cache-mode minimal --vfs-write-back 6s "$WORK/served" store
     wait_until is_mounted store
     VAULT=$WORK/store/vault
     UPLOADS_LATER=1
 }
 
+nothing_awaits_upload() {
+    ! grep -rqs '"Dirty": true' "$WORK/cache/vfsMeta"
+}
+
+# rclone 1.60 leaves a stray copy of a file that is renamed or deleted during its upload. So each
+# step is shorter than the delay, and starts with nothing pending.
 await_uploads() {
-    [[ -z ${UPLOADS_LATER:-} ]] || wait_until diff -r store served >/dev/null 2>&1
+    [[ -z ${UPLOADS_LATER:-} ]] || wait_until nothing_awaits_upload
 }
 
 use_exfat() {
@@ -72,13 +78,16 @@ check_files() {
     remount_vault
     diff -r tree "$MNT/tree"
     unmount_vault
+    await_uploads
 }
 
 check_key_tool() {
     make_keys alice
     keytool add --recipient alice.pub
     as_member alice rotate
+    await_uploads
     keytool rekey
+    await_uploads
     assert_equal "$(generations)" 2
     assert_fsck_clean
     keytool cat tree/file-300000 | cmp - tree/file-300000
@@ -86,6 +95,7 @@ check_key_tool() {
 
 check_store() {
     make_vault
+    await_uploads
     check_files
     check_key_tool
     mount_vault
