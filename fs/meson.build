@@ -1,3 +1,6 @@
+subdir('util')
+subdir('store')
 subdir('vault')
+subdir('offline')
 subdir('cli')
 subdir('mount')

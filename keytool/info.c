@@ -5,13 +5,13 @@
 #include "crypto/format/message.h"
 #include "crypto/format/record.h"
 #include "fs/cli/options.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/stored_file.h"
-#include "fs/vault/whole_io.h"
-#include "keytool/commands.h"
-#include "keytool/facts.h"
-#include "keytool/message_io.h"
-#include "keytool/recognise.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/whole_io.h"
+#include "fs/vault/keys/vault_file_load.h"
+#include "keytool/common/commands.h"
+#include "keytool/common/facts.h"
+#include "keytool/common/message_io.h"
+#include "keytool/common/recognise.h"
 
 struct subject {
     const char *path;
@@ -54,10 +54,10 @@ static void tell_costs(struct facts *facts, const struct sealed_seed *const *see
 
 static bool tell_of_vault(const struct subject *subject, bool is_folder, struct problem *problem)
 {
-    AUTO_STORED_FILE struct stored_file stored = STORED_FILE_CLOSED;
-    bool opened = is_folder ? stored_file_open(&stored, subject->fd, subject->path, problem)
-                            : stored_file_open_copy(&stored, subject->path, problem);
-    if (!opened || !stored_file_check_keys(&stored, problem))
+    AUTO_LOADED_VAULT_FILE struct loaded_vault_file stored = LOADED_VAULT_FILE_CLOSED;
+    bool opened = is_folder ? vault_file_load(&stored, subject->fd, subject->path, problem)
+                            : vault_file_load_copy(&stored, subject->path, problem);
+    if (!opened || !loaded_vault_file_check_keys(&stored, problem))
         return false;
     const struct sealed_seed *seeds[MEMBER_MAX];
     struct facts facts = begin(subject, "vault");

@@ -1,5 +1,5 @@
 #include "fs/cli/program.h"
-#include "keytool/commands.h"
+#include "keytool/common/commands.h"
 
 /* In the order of the help. */
 static const struct command commands[] = {

@@ -1,38 +1,15 @@
 keytool_sources = files(
-  'add.c',
-  'cat.c',
-  'decrypt.c',
-  'encrypt.c',
-  'enrol.c',
-  'export.c',
-  'facts.c',
-  'findings.c',
-  'fsck.c',
   'info.c',
-  'init.c',
-  'keygen.c',
-  'keyholder.c',
-  'list.c',
-  'ls.c',
   'main.c',
-  'merge.c',
-  'message_io.c',
-  'output_file.c',
-  'paper.c',
-  'paper_keys.c',
-  'paper_message.c',
-  'paper_speed.c',
-  'passwd.c',
-  'path.c',
-  'recognise.c',
-  'rekey.c',
-  'remove.c',
-  'rotate.c',
   'speed.c',
-  'write_key.c',
 )
+subdir('common')
+subdir('keys')
+subdir('message')
+subdir('paper')
+subdir('tree')
 
 keytool = executable('pcafs-keytool', keytool_sources,
   c_args: strict_warnings,
-  dependencies: cli,
+  dependencies: [cli, offline],
   install: true)

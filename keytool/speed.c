@@ -10,7 +10,7 @@
 #include "crypto/mceliece/mceliece.h"
 #include "fs/cli/json.h"
 #include "fs/cli/options.h"
-#include "keytool/commands.h"
+#include "keytool/common/commands.h"
 
 #define BLOCK_COUNT 32
 #define C2_COUNT 8

@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "fs/vault/problem.h"
+#include "fs/util/problem.h"
 
 /* argv[0] is the subcommand's name. On false the problem gives the exit status, and its text is
  * printed unless it is empty. */

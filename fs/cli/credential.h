@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fs/cli/passphrase.h"
-#include "fs/vault/unlock.h"
+#include "fs/vault/keys/unlock.h"
 
 /* NULL where not given. With identity, passfile or extpass gives the passphrase of a sealed key
  * file. With none of them, the passphrase comes from the terminal or standard input. */

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "fs/vault/problem.h"
+#include "fs/util/problem.h"
 
 struct extpass {
     pid_t pid;

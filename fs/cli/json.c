@@ -4,7 +4,7 @@
 #include <string.h>
 #include <utf8proc.h>
 
-#include "fs/vault/text.h"
+#include "fs/util/text.h"
 
 #define REPLACEMENT_CHARACTER 0xfffd
 

@@ -8,8 +8,8 @@
 #include "crypto/base/secret.h"
 #include "crypto/format/recovery.h"
 #include "fs/cli/text_file.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/whole_io.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/whole_io.h"
 
 enum verdict key_file_parse(struct key_file *file, char *text, size_t size)
 {

@@ -18,7 +18,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "fs/vault/problem.h"
+#include "fs/util/problem.h"
 
 #define OPTION_LIST_LIMIT 1024
 

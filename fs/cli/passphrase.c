@@ -9,8 +9,8 @@
 #include "fs/cli/extpass.h"
 #include "fs/cli/terminal.h"
 #include "fs/cli/text_file.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/log.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/log.h"
 
 /* Before normalisation. A terminal silently cuts a line at 4095 bytes, so that is too long. */
 #define LINE_LIMIT 4094

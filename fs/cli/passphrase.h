@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "fs/vault/problem.h"
+#include "fs/util/problem.h"
 
 /* In bytes, after normalisation. */
 #define PASSPHRASE_LIMIT 2048

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "crypto/base/cpu.h"
-#include "fs/vault/log.h"
+#include "fs/util/log.h"
 
 /* Otherwise a file of the vault could become descriptor 2, and take our messages. */
 static bool open_standard_descriptors(struct problem *problem)

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "fs/vault/clock.h"
+#include "fs/util/clock.h"
 
 #define REDRAW_MS 100
 #define MIB 1048576.0

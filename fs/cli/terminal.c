@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "crypto/base/bytes.h"
-#include "fs/vault/text.h"
+#include "fs/util/text.h"
 
 static const int caught_signals[] = {SIGALRM, SIGHUP,  SIGINT,  SIGPIPE, SIGQUIT,
                                      SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2};

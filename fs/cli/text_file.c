@@ -8,7 +8,7 @@
 #include <utf8proc.h>
 
 #include "crypto/base/secret.h"
-#include "fs/vault/cleanup.h"
+#include "fs/util/cleanup.h"
 
 #define UTF8_MARK "\xef\xbb\xbf"
 #define UTF8_MARK_SIZE 3

@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "fs/vault/problem.h"
+#include "fs/util/problem.h"
 
 struct text_file {
     char *text; /* in secret memory, with a NUL after it; may hold NULs too */

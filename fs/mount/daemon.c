@@ -8,8 +8,8 @@
 #include <sys/wait.h>
 
 #include "crypto/base/bytes.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/log.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/log.h"
 
 /* Only the parent uses these. */
 static volatile pid_t watched_child;

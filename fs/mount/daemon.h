@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#include "fs/vault/problem.h"
+#include "fs/util/problem.h"
 
 struct daemon {
     int ready_fd;

@@ -4,8 +4,8 @@
 #include <sys/resource.h>
 
 #include "fs/mount/mount.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/clock.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/clock.h"
 
 #define CAPACITY_MAX 512
 

@@ -4,7 +4,7 @@
 #include <sys/queue.h>
 
 #include "fs/mount/node.h"
-#include "fs/vault/dir.h"
+#include "fs/vault/tree/dir.h"
 
 #define DIR_LOCK_COUNT 64
 

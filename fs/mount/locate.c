@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "fs/mount/open_file.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/listing.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/tree/listing.h"
 
 /* Not a failure: that name is no longer the node's, so try another. */
 #define NAME_IS_GONE 1

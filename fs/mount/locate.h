@@ -3,7 +3,7 @@
 #pragma once
 
 #include "fs/mount/mount.h"
-#include "fs/vault/entry.h"
+#include "fs/vault/tree/entry.h"
 
 struct node *node_of(struct mount *mount, fuse_ino_t id);
 fuse_ino_t id_of(struct mount *mount, const struct node *node);

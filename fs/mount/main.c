@@ -1,8 +1,8 @@
 #include "fs/cli/program.h"
 #include "fs/mount/mount_point.h"
 #include "fs/mount/session.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/usage.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/keys/mount_lock.h"
 
 static unsigned flags_for(const struct mount_options *options)
 {
@@ -13,9 +13,9 @@ static unsigned flags_for(const struct mount_options *options)
 static bool unlock_and_run(struct mount_options *options, const char *mount_point,
                            struct daemon *daemon, struct problem *problem)
 {
-    AUTO_CLOSE int usage_lock =
-        options->read_only ? -1 : vault_lock_usage(options->vault, VAULT_USAGE_SHARED, problem);
-    if (!options->read_only && usage_lock < 0)
+    AUTO_CLOSE int mount_lock =
+        options->read_only ? -1 : mount_lock_take(options->vault, MOUNT_LOCK_SHARED, problem);
+    if (!options->read_only && mount_lock < 0)
         return false;
     struct vault *vault =
         credential_unlock(options->vault, &options->credential, flags_for(options), problem);

@@ -7,7 +7,7 @@
 #include "fs/mount/dir_cache.h"
 #include "fs/mount/node.h"
 #include "fs/mount/store.h"
-#include "fs/vault/content.h"
+#include "fs/vault/content/content.h"
 
 /* Larger requests are slower: they and their ciphertext no longer fit a core's cache. */
 #define REQUEST_SIZE_MAX ((size_t)512 * 1024)

@@ -8,8 +8,8 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
-#include "fs/vault/cleanup.h"
-#include "fs/vault/log.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/log.h"
 
 static bool is_within(const char *path, const char *folder)
 {

@@ -2,7 +2,7 @@
 
 #include <sys/types.h>
 
-#include "fs/vault/problem.h"
+#include "fs/util/problem.h"
 
 /* Checks, before any prompt, that the vault can be mounted there. Returns the absolute path, which
  * the caller frees. */

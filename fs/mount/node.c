@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "crypto/base/bytes.h"
-#include "fs/vault/stored_name.h"
+#include "fs/vault/tree/stored_name.h"
 
 struct node_name {
     struct hash_link by_name;

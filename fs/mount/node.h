@@ -7,8 +7,8 @@
 #include <stdbool.h>
 #include <sys/stat.h>
 
-#include "fs/vault/backing.h"
-#include "fs/vault/hash_table.h"
+#include "fs/store/backing.h"
+#include "fs/util/hash_table.h"
 
 /* The state of a backing file to which the kernel's cached size, times and pages belong. */
 struct stamp {

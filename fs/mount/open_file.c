@@ -7,10 +7,10 @@
 #include "fs/mount/loop.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/reply.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/clock.h"
-#include "fs/vault/file_lock.h"
-#include "fs/vault/layout.h"
+#include "fs/store/file_lock.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/clock.h"
+#include "fs/vault/content/layout.h"
 
 /* How long after close() a handle's release may come, on this mount and on another. */
 #define OWN_RELEASE_WAIT_MS 250

@@ -5,8 +5,8 @@
 #include "fs/mount/loop.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/reply.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/listing.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/tree/listing.h"
 
 /* Not every store lists the dots, so they are ours, at positions that a store is unlikely to use.
  */

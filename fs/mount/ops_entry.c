@@ -7,7 +7,7 @@
 #include "fs/mount/privileges.h"
 #include "fs/mount/reaper.h"
 #include "fs/mount/reply.h"
-#include "fs/vault/cleanup.h"
+#include "fs/util/cleanup.h"
 
 /* An entry and its node, of which we hold one reference. */
 struct found {

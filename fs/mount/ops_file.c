@@ -11,7 +11,7 @@
 #include "fs/mount/operations.h"
 #include "fs/mount/privileges.h"
 #include "fs/mount/reply.h"
-#include "fs/vault/clock.h"
+#include "fs/util/clock.h"
 
 int file_truncate(fuse_req_t request, struct handle *handle, uint64_t size)
 {

@@ -6,9 +6,9 @@
 #include "fs/mount/loop.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/reply.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/clock.h"
-#include "fs/vault/file_lock.h"
+#include "fs/store/file_lock.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/clock.h"
 
 #define POLL_MAX_MS 16
 

@@ -3,7 +3,7 @@
 #include "fs/mount/loop.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/reply.h"
-#include "fs/vault/xattr.h"
+#include "fs/vault/tree/xattr.h"
 
 /* Programs such as ls stop asking about a namespace after the first -EOPNOTSUPP. */
 static int locate_for(struct mount *mount, struct location *location, struct node *node,

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "fs/mount/locate.h"
-#include "fs/vault/cleanup.h"
+#include "fs/util/cleanup.h"
 
 bool privileges_prepare(void)
 {

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <sys/sysmacros.h>
 
-#include "fs/vault/cleanup.h"
+#include "fs/util/cleanup.h"
 
 #define READ_AHEAD_KIB 4096
 

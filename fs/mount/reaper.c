@@ -3,7 +3,7 @@
 #include <fcntl.h>
 #include <pthread.h>
 
-#include "fs/vault/cleanup.h"
+#include "fs/util/cleanup.h"
 
 /* These bound the space that is not free yet when unlink() returns. */
 #define QUEUE_LENGTH 32

@@ -3,7 +3,7 @@
  * off the caller. The name is gone at once, as before. */
 #pragma once
 
-#include "fs/vault/backing.h"
+#include "fs/store/backing.h"
 
 struct reaper;
 

@@ -5,8 +5,8 @@
 
 #include "fs/mount/locate.h"
 #include "fs/mount/loop.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/log.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/log.h"
 
 void log_about(struct mount *mount, struct node *node, const char *format, ...)
 {

@@ -14,8 +14,8 @@
 #include "fs/mount/read_ahead.h"
 #include "fs/mount/reaper.h"
 #include "fs/mount/shutdown.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/log.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/log.h"
 
 #define CACHE_MILLISECONDS 1000
 #define SPIN_MICROSECONDS 100
@@ -67,7 +67,7 @@ static int mount_init(struct mount *mount, const struct mount_options *options)
     mount->nodes.stable_numbers = mount->store.has_stable_numbers;
     mount->nodes.retire_changed_files = mount->writeback;
     node_table_init(&mount->nodes, &root);
-    if (result == 0 && options->keep_keys && !(mount->content.kept_keys = key_store_new()))
+    if (result == 0 && options->keep_keys && !(mount->content.kept_keys = kept_keys_new()))
         result = -ENOMEM;
     return result < 0 ? result : dir_cache_init(mount);
 }
@@ -77,7 +77,7 @@ static void mount_destroy(struct mount *mount)
     open_files_close_all(mount);
     dir_cache_destroy(mount);
     node_table_destroy(&mount->nodes);
-    key_store_free(mount->content.kept_keys);
+    kept_keys_free(mount->content.kept_keys);
 }
 
 static struct fuse_session *new_session(struct mount *mount, const struct mount_options *options)

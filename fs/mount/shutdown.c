@@ -11,9 +11,9 @@
 #include "fs/mount/loop.h"
 #include "fs/mount/mount_point.h"
 #include "fs/mount/reply.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/clock.h"
-#include "fs/vault/log.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/clock.h"
+#include "fs/util/log.h"
 
 /* Longer than the 200 ms for which the kernel pauses a write() that dirties too much. */
 #define QUIET_MS 300

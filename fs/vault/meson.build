@@ -1,49 +1,9 @@
-vault_sources = files(
-  'agreements.c',
-  'backing.c',
-  'change.c',
-  'content.c',
-  'content_keys.c',
-  'content_read.c',
-  'content_sparse.c',
-  'content_write.c',
-  'create.c',
-  'dir.c',
-  'entry.c',
-  'file_lock.c',
-  'folder_scan.c',
-  'follow.c',
-  'generations.c',
-  'hash_table.c',
-  'holes.c',
-  'key_store.c',
-  'layout.c',
-  'leftovers.c',
-  'listing.c',
-  'log.c',
-  'members.c',
-  'name_probe.c',
-  'patient_lock.c',
-  'problem.c',
-  'retire.c',
-  'scratch.c',
-  'side_file.c',
-  'state.c',
-  'stored_file.c',
-  'stored_name.c',
-  'stored_write.c',
-  'text.c',
-  'unique_name.c',
-  'unlock.c',
-  'usage.c',
-  'vault.c',
-  'whole_io.c',
-  'xattr.c',
-)
-
-subdir('offline')
+vault_sources = []
+subdir('keys')
+subdir('content')
+subdir('tree')
 
 vault_library = static_library('pcavault', vault_sources,
   c_args: strict_warnings,
-  dependencies: [crypto, utf8proc])
-vault = declare_dependency(link_with: vault_library, dependencies: [crypto, utf8proc])
+  dependencies: store)
+vault = declare_dependency(link_with: vault_library, dependencies: store)

@@ -6,8 +6,8 @@
 #include "crypto/base/random.h"
 #include "crypto/pca/pca.h"
 #include "crypto/pca/pca256.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/content.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/content/content.h"
 #include "tests/fuzz/harness.h"
 
 #define BLOCK_COUNT_MAX 10

@@ -4,10 +4,10 @@
 #include <stdio.h>
 #include <sys/param.h>
 
-#include "fs/vault/cleanup.h"
-#include "fs/vault/create.h"
-#include "fs/vault/unlock.h"
-#include "fs/vault/whole_io.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/whole_io.h"
+#include "fs/vault/keys/create.h"
+#include "fs/vault/keys/unlock.h"
 
 static uint64_t draw_count;
 

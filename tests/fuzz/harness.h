@@ -4,7 +4,7 @@
 #include "crypto/base/bytes.h"
 #include "crypto/base/shake.h"
 #include "crypto/format/record.h"
-#include "fs/vault/vault.h"
+#include "fs/vault/keys/vault.h"
 
 /* A target defines these three. An input's first byte picks the mode, which reads the rest. */
 typedef void fuzz_mode(struct reader *input);

@@ -1,7 +1,7 @@
 /* The header of a stored file, and that of a stand-alone file. */
 #include "crypto/format/message.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/generations.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/keys/generations.h"
 #include "tests/fuzz/harness.h"
 
 #define MAC_SIZE ((size_t)32)

@@ -7,7 +7,7 @@
 #include "crypto/base/random.h"
 #include "crypto/format/recovery.h"
 #include "fs/cli/key_file.h"
-#include "fs/vault/cleanup.h"
+#include "fs/util/cleanup.h"
 #include "tests/fuzz/harness.h"
 
 static const struct span passphrase = {"fuzz", 4};

@@ -3,10 +3,10 @@
 #include <fcntl.h>
 #include <stdio.h>
 
-#include "fs/vault/cleanup.h"
-#include "fs/vault/offline/journal.h"
-#include "fs/vault/stored_name.h"
-#include "fs/vault/vault_private.h"
+#include "fs/offline/rewrite/journal.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/keys/vault_private.h"
+#include "fs/vault/tree/stored_name.h"
 #include "tests/fuzz/harness.h"
 
 #define STORE_NAME_LIMIT 143

@@ -4,9 +4,9 @@
 
 #include "crypto/format/keyring_codec.h"
 #include "crypto/format/vault_file_parts.h"
-#include "fs/vault/cleanup.h"
-#include "fs/vault/state.h"
-#include "fs/vault/stored_file.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/keys/state.h"
+#include "fs/vault/keys/vault_file_load.h"
 #include "tests/fuzz/harness.h"
 
 #define HEAD_SIZE_OFFSET 12
@@ -63,18 +63,19 @@ static void open_from_disk(struct span bytes)
 {
     struct vault_file file;
     struct problem problem = {0};
-    AUTO_STORED_FILE struct stored_file stored = STORED_FILE_CLOSED;
+    AUTO_LOADED_VAULT_FILE struct loaded_vault_file stored = LOADED_VAULT_FILE_CLOSED;
     put_file(AT_FDCWD, "copy", bytes);
-    bool parsed = stored_file_open_copy(&stored, "copy", &problem);
+    bool parsed = vault_file_load_copy(&stored, "copy", &problem);
     REQUIRE(parsed == parse(&file, bytes));
     bool genuine = parsed && same_bytes((struct span){file.head, file.head_size}, genuine_head);
-    struct keyring *keyring = parsed ? stored_file_unseal(&stored, identity, false, &problem) : 0;
+    struct keyring *keyring =
+        parsed ? loaded_vault_file_unseal(&stored, identity, false, &problem) : 0;
     REQUIRE((keyring != NULL) == genuine && (genuine || problem.status > STATUS_USAGE));
     keyring_free(keyring);
     if (parsed) {
         const uint8_t *secret = keyring_newest(sighting.keyring)->secret;
         REQUIRE(vault_file_is_of_generation(&file, secret) == genuine);
-        REQUIRE(!stored_file_check_keys(&stored, &problem) || file.size == bytes.size);
+        REQUIRE(!loaded_vault_file_check_keys(&stored, &problem) || file.size == bytes.size);
     }
 }
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # Started by the script beside this file. The package is the one full build.
 
-load ../helpers
+load ../lib/helpers
 
 setup_file() {
     local origin=$BATS_FILE_TMPDIR/origin.git clone="$BATS_FILE_TMPDIR/a clone"

@@ -5,9 +5,9 @@
 #include <string.h>
 
 #include "crypto/format/capsule.h"
-#include "fs/vault/backing.h"
-#include "fs/vault/change.h"
-#include "fs/vault/cleanup.h"
+#include "fs/store/backing.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/keys/change.h"
 
 static void print(const char *name, const uint8_t *bytes, size_t size)
 {

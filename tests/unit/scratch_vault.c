@@ -10,8 +10,8 @@
 
 #include "crypto/base/secret.h"
 #include "crypto/format/write_key.h"
-#include "fs/vault/change.h"
-#include "fs/vault/create.h"
+#include "fs/vault/keys/change.h"
+#include "fs/vault/keys/create.h"
 
 #include <cmocka.h>
 

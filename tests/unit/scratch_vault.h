@@ -1,7 +1,7 @@
 /* Cheap vaults for unit tests. Each call fails the test if it cannot do its job. */
 #pragma once
 
-#include "fs/vault/vault.h"
+#include "fs/vault/keys/vault.h"
 
 #define SCRATCH_PASSPHRASE "scratch"
 

@@ -16,9 +16,9 @@
 #include <unistd.h>
 
 #include "crypto/base/bytes.h"
-#include "fs/vault/backing.h"
-#include "fs/vault/content.h"
-#include "fs/vault/layout.h"
+#include "fs/store/backing.h"
+#include "fs/vault/content/content.h"
+#include "fs/vault/content/layout.h"
 #include "tests/unit/scratch_vault.h"
 #include "tests/unit/seeded.h"
 
@@ -344,7 +344,7 @@ static void salvage_finds_a_block_that_an_append_tore(void **state)
 static void a_write_key_reads_only_what_it_has_keys_for(void **state)
 {
     struct vault *write_only = scratch_vault_write_only(vault);
-    struct key_store *kept = key_store_new();
+    struct kept_keys *kept = kept_keys_new();
     for (int keeps = 0; keeps <= 1; keeps++) {
         struct content_settings settings = {.vault = write_only, .kept_keys = keeps ? kept : NULL};
         start_empty(state);
@@ -361,7 +361,7 @@ static void a_write_key_reads_only_what_it_has_keys_for(void **state)
         reopen();
         assert_whole();
     }
-    key_store_free(kept);
+    kept_keys_free(kept);
     vault_close(write_only);
 }
 

@@ -10,10 +10,10 @@
 #include <unistd.h>
 
 #include "crypto/base/bytes.h"
-#include "fs/vault/change.h"
-#include "fs/vault/retire.h"
-#include "fs/vault/usage.h"
-#include "fs/vault/whole_io.h"
+#include "fs/util/whole_io.h"
+#include "fs/vault/keys/change.h"
+#include "fs/vault/keys/mount_lock.h"
+#include "fs/vault/keys/retire.h"
 #include "tests/unit/scratch_vault.h"
 
 #include <cmocka.h>
@@ -246,18 +246,18 @@ static void threads_carry_on_through_rotations(void **state)
     vault_close(other);
 }
 
-static void mounts_share_the_usage_lock_and_do_not_hold_up_a_change(void **state)
+static void mounts_share_the_mount_lock_and_do_not_hold_up_a_change(void **state)
 {
     (void)state;
-    int first = vault_lock_usage(vault_path(live), VAULT_USAGE_SHARED, &problem);
-    int second = vault_lock_usage(vault_path(live), VAULT_USAGE_SHARED, &problem);
+    int first = mount_lock_take(vault_path(live), MOUNT_LOCK_SHARED, &problem);
+    int second = mount_lock_take(vault_path(live), MOUNT_LOCK_SHARED, &problem);
     assert_true(first >= 0 && second >= 0);
     change(0, NULL);
     assert_int_equal(close(first), 0);
-    assert_int_equal(vault_lock_usage(vault_path(live), VAULT_USAGE_EXCLUSIVE, &problem), -1);
+    assert_int_equal(mount_lock_take(vault_path(live), MOUNT_LOCK_EXCLUSIVE, &problem), -1);
     assert_int_equal(problem.status, STATUS_BUSY);
     assert_int_equal(close(second), 0);
-    assert_int_equal(close(vault_lock_usage(vault_path(live), VAULT_USAGE_EXCLUSIVE, &problem)), 0);
+    assert_int_equal(close(mount_lock_take(vault_path(live), MOUNT_LOCK_EXCLUSIVE, &problem)), 0);
 }
 
 static enum edit_result rotate_while_replaced(struct keyring *keyring, void *saved,
@@ -292,7 +292,7 @@ int main(void)
         TEST(generations_with_one_number_are_told_apart_and_retired_together),
         TEST(what_was_newest_at_unlock_is_not_retired),
         TEST(threads_carry_on_through_rotations),
-        TEST(mounts_share_the_usage_lock_and_do_not_hold_up_a_change),
+        TEST(mounts_share_the_mount_lock_and_do_not_hold_up_a_change),
         TEST(a_change_gives_way_to_a_file_that_arrives_meanwhile),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

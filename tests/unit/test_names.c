@@ -13,8 +13,8 @@
 #include <unistd.h>
 
 #include "crypto/base/bytes.h"
-#include "fs/vault/entry.h"
-#include "fs/vault/listing.h"
+#include "fs/vault/tree/entry.h"
+#include "fs/vault/tree/listing.h"
 #include "tests/unit/scratch_vault.h"
 #include "tests/unit/seeded.h"
 

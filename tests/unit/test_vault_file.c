@@ -4,7 +4,7 @@
 
 #include "crypto/base/bytes.h"
 #include "crypto/format/vault_file_parts.h"
-#include "fs/vault/members.h"
+#include "fs/vault/keys/members.h"
 
 #include <cmocka.h>
 

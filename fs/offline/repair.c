@@ -1,0 +1,218 @@
+#include "fs/offline/repair.h"
+
+#include <fcntl.h>
+#include <sys/xattr.h>
+
+#include "crypto/base/secret.h"
+#include "fs/offline/check.h"
+#include "fs/offline/repair_private.h"
+#include "fs/offline/rewrite/root_guard.h"
+#include "fs/offline/scan/access.h"
+#include "fs/util/cleanup.h"
+
+void repair_report(struct repair *repair, const struct walked *node, struct finding done,
+                   int result)
+{
+    report_node(repair->reporter, node,
+                result < 0 ? (struct finding){.kind = FAILURE_WRITE, .error = result} : done);
+}
+
+struct moving {
+    const struct aside *aside;
+    struct place place;
+};
+
+static int move_now(void *context)
+{
+    const struct moving *moving = context;
+    return aside_move(moving->aside, moving->place);
+}
+
+int repair_move_aside(struct repair *repair, const struct dir *dir, const char *stored_name)
+{
+    struct moving moving = {&repair->aside, {dir->fd, stored_name}};
+    return replacer_change(repair->replacer, dir, move_now, &moving);
+}
+
+static void move_aside(struct repair *repair, const struct walked *node, const char *what)
+{
+    int result = aside_announce(&repair->aside, what, node->stored_path);
+    if (result == 0)
+        result = repair_move_aside(repair, node->parent, node->place.name);
+    repair_report(repair, node,
+                  (struct finding){.kind = REPAIR_MOVED_ASIDE, .aside = repair->aside.path},
+                  result);
+}
+
+struct xattr_repair {
+    struct repair *repair;
+    const struct walked *node;
+    const char *stored_name;
+};
+
+static int remove_xattr_now(void *context)
+{
+    const struct xattr_repair *request = context;
+    struct place place = request->node->place;
+    return errno_result(
+        (place.name ? lremovexattr : removexattr)(place_path(place).text, request->stored_name));
+}
+
+static int repair_xattr(void *context, const char *stored_name, const char *name, struct span value)
+{
+    struct xattr_repair *request = context;
+    struct aside *aside = &request->repair->aside;
+    if (name)
+        return 0;
+    request->stored_name = stored_name;
+    int result = aside_announce(aside, "xattr", request->node->stored_path);
+    if (result == 0)
+        result = aside_keep_bytes(aside, value);
+    if (result == 0)
+        result = access_entry(request->node->place, S_IWUSR, remove_xattr_now, request);
+    repair_report(request->repair, request->node,
+                  (struct finding){.kind = REPAIR_XATTR, .aside = aside->path}, result);
+    return 0;
+}
+
+static int skip_piece(void *context, const struct piece *piece, const uint8_t *bytes)
+{
+    (void)context, (void)bytes;
+    return piece->kind == PIECE_LOST ? CONTENT_BAD_BLOCK : 0;
+}
+
+/* An intact copy of a damaged file has the same header. */
+static bool is_damaged(const struct salvage *file)
+{
+    AUTO_FREE uint8_t *buffer = malloc(PIECE_SIZE);
+    AUTO_LOSSES struct losses losses = {0};
+    int read_error;
+    if (file->header_was_mended || !buffer)
+        return true;
+    (void)salvage_pour(file, &(struct piece_sink){skip_piece, NULL, buffer, true}, &losses,
+                       &read_error);
+    secret_wipe(buffer, PIECE_SIZE);
+    return losses.count > 0;
+}
+
+static int replace(struct repair *repair, const struct walked *node, const struct salvage *file)
+{
+    struct draft_source source = {.file = file, .takes_damaged = true};
+    int result = aside_announce(&repair->aside, "file", node->stored_path);
+    if (result == 0)
+        result = aside_keep_file(&repair->aside, node->place);
+    if (result == 0)
+        result = replacer_replace(repair->replacer, node, &source);
+    losses_free(&source.losses);
+    return result;
+}
+
+static int rewrite(struct repair *repair, const struct walked *node, const struct salvage *file)
+{
+    bool has_twin = replacer_has_replaced_link(repair->replacer, file);
+    if (!has_twin && !is_damaged(file))
+        return 0;
+    uint64_t failures = repair->reporter->counts[CLASS_FAILURE];
+    int result =
+        has_twin ? replacer_relink(repair->replacer, node, file) : replace(repair, node, file);
+    int committed = replacer_commit(repair->replacer);
+    struct finding done = {.kind = REPAIR_REWRITTEN, .aside = has_twin ? NULL : repair->aside.path};
+    if (committed == 0 && failures == repair->reporter->counts[CLASS_FAILURE])
+        repair_report(repair, node, done, result);
+    return committed;
+}
+
+static int repair_file(struct repair *repair, const struct walked *node)
+{
+    AUTO_SALVAGE struct salvage file = SALVAGE_CLOSED;
+    if (salvage_open(&file, repair->vault, node->place) < 0 || file.status.st_size == 0 ||
+        !file_set_has(&repair->damaged, (struct file_id){.fingerprint = file.fingerprint}))
+        return 0;
+    int result = salvage_unlock(&file);
+    if (result == 0)
+        return rewrite(repair, node, &file);
+    if (result == CONTENT_BAD_HEADER)
+        move_aside(repair, node, "file");
+    else
+        repair_report(repair, node, (struct finding){0}, result);
+    return 0;
+}
+
+static int repair_entry(void *context, const struct walked *node)
+{
+    struct repair *repair = context;
+    char target[LINK_PLAIN_MAX + 1];
+    mode_t mode = node->status.st_mode;
+    if (!item_is_users(node->item))
+        return WALK_SKIP;
+    if (S_ISLNK(mode) && access_read_link(repair->vault, node->place, target) == -EBADMSG)
+        move_aside(repair, node, "link");
+    if (S_ISREG(mode) || S_ISDIR(mode))
+        (void)access_each_plain_xattr(repair->vault, node->place, repair_xattr,
+                                      &(struct xattr_repair){.repair = repair, .node = node});
+    return S_ISREG(mode) ? repair_file(repair, node) : WALK_ENTER;
+}
+
+static int delete_now(void *context)
+{
+    const struct place *place = context;
+    return errno_result(unlinkat(place->fd, place->name, 0));
+}
+
+/* An orphan's entry may yet arrive from another machine. */
+static int clear_leftover(void *context, const struct walked *node)
+{
+    struct repair *repair = context;
+    enum item_kind kind = node->item->kind;
+    struct place place = node->place;
+    if (kind == ITEM_TEMPORARY && !S_ISDIR(node->status.st_mode))
+        repair_report(repair, node, (struct finding){.kind = REPAIR_DELETED},
+                      replacer_change(repair->replacer, node->parent, delete_now, &place));
+    else if (kind == ITEM_TEMPORARY || kind == ITEM_ORPHAN)
+        move_aside(repair, node, "leftover");
+    return item_is_users(node->item) ? WALK_ENTER : WALK_SKIP;
+}
+
+/* The check has reported what cannot be read. */
+static int run_pass(struct repair *repair, int (*visit)(void *, const struct walked *))
+{
+    struct walker walker = {
+        .visit = visit, .context = repair, .reporter = &(struct reporter){0}, .mends = true};
+    return walk_vault(&walker, repair->vault);
+}
+
+/* Names come first, so that later reports have them, and leftovers last, as repairs make some. */
+static int check_and_repair(struct repair *repair, struct tally *tally)
+{
+    const uint64_t *found = repair->reporter->kind_counts;
+    int result = vault_check_tree(repair->vault, repair->reporter, tally, &repair->damaged);
+    bool has_damage = repair->reporter->counts[CLASS_DAMAGE] > 0;
+    if (found[DAMAGE_UNREADABLE] > 0)
+        replacer_expect_more_links(repair->replacer);
+    if (result == 0 && found[DAMAGE_NAME] + found[DAMAGE_PIN] > 0)
+        result = run_pass(repair, repair_names);
+    /* Names that a sync client merged into a pinned directory do not outlive its renaming. */
+    if (result == 0 && found[REPAIR_RENAMED] > 0 && found[FAILURE_WRITE] == 0)
+        result = run_pass(repair, repair_names);
+    if (result == 0 && has_damage)
+        result = run_pass(repair, repair_entry);
+    if (result == 0 && (has_damage || found[NOTE_ORPHAN] + found[NOTE_TEMPORARY] > 0))
+        result = run_pass(repair, clear_leftover);
+    return result;
+}
+
+int vault_repair(struct vault *vault, struct reporter *reporter, struct tally *tally)
+{
+    struct root_guard guard;
+    int result = root_guard_hold(&guard, vault);
+    if (result < 0)
+        return result;
+    struct repair repair = {.vault = vault, .reporter = reporter, .aside = ASIDE_OF(vault)};
+    result = replacer_open(&repair.replacer, vault, reporter);
+    if (result == 0)
+        result = replacer_close(repair.replacer, check_and_repair(&repair, tally));
+    aside_close(&repair.aside);
+    file_set_clear(&repair.damaged);
+    root_guard_release(&guard);
+    return result;
+}

@@ -1,0 +1,193 @@
+#include "fs/offline/rewrite/draft.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <sys/param.h>
+#include <sys/xattr.h>
+
+#include "crypto/base/secret.h"
+#include "fs/offline/scan/access.h"
+#include "fs/offline/scan/short_hash.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/content/layout.h"
+
+static const uint8_t zero_block[BLOCK_PLAIN_SIZE];
+
+struct writing {
+    struct draft_source *source;
+    struct content *content;
+};
+
+/* Small losses become zeros and not holes, as a sparse file cannot tell when a block is zeroed. */
+static int write_zeros(struct content *content, const struct piece *piece)
+{
+    int result = 0;
+    for (uint64_t done = 0; done < piece->size && result == 0; done += sizeof zero_block)
+        result = content_write(content, zero_block, MIN(piece->size - done, sizeof zero_block),
+                               piece->offset + done);
+    return result;
+}
+
+static int write_piece(void *context, const struct piece *piece, const uint8_t *bytes)
+{
+    const struct writing *writing = context;
+    int result = 0;
+    if (piece->kind == PIECE_DATA)
+        result = content_write(writing->content, bytes, piece->size, piece->offset);
+    else if (piece->kind == PIECE_LOST && piece->size <= PIECE_SIZE)
+        result = write_zeros(writing->content, piece);
+    if (piece->kind == PIECE_DATA && writing->source->copied)
+        writing->source->copied(writing->source->context, piece->size);
+    if (result == 0 && piece->at_end)
+        result = content_truncate(writing->content, piece->offset + piece->size);
+    return result;
+}
+
+static int write_content(int fd, struct draft_source *source, uint8_t *buffer)
+{
+    const struct salvage *file = source->file;
+    int own_fd = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+    if (own_fd < 0)
+        return -errno;
+    struct writing writing = {
+        source, content_new(&(struct content_settings){.vault = file->vault}, own_fd, 0)};
+    if (!writing.content)
+        return -ENOMEM;
+    /* Growing the file as it goes would fill the first block of each hole. */
+    int result = salvage_is_sparse(file)
+                     ? content_truncate(writing.content, content_size(file->content))
+                     : 0;
+    struct piece_sink sink = {write_piece, &writing, buffer, source->takes_damaged};
+    if (result == 0)
+        result = salvage_pour(file, &sink, &source->losses, &source->read_error);
+    content_free(writing.content);
+    if (result == 0 && source->losses.count > 0 && !source->takes_damaged)
+        return CONTENT_BAD_BLOCK;
+    return result < 0 ? result : source->read_error;
+}
+
+/* The store gives a new file its security label, and may not let us choose. */
+static bool is_label(const char *name)
+{
+    return strncmp(name, "security.", strlen("security.")) == 0;
+}
+
+struct xattr_copy {
+    int fd;
+    bool wants_lists;
+};
+
+/* An access control list sets the mode, which may forbid the other attributes. */
+static int copy_xattr(void *context, const char *name, struct span value)
+{
+    const struct xattr_copy *copy = context;
+    if ((strncmp(name, "system.", strlen("system.")) == 0) != copy->wants_lists)
+        return 0;
+    int result = errno_result(fsetxattr(copy->fd, name, value.data, value.size, 0));
+    return is_label(name) ? 0 : result;
+}
+
+static int copy_xattrs(int fd, const struct salvage *file)
+{
+    struct place from = {file->fd, NULL};
+    if (flistxattr(file->fd, NULL, 0) == 0)
+        return 0;
+    int result = access_each_xattr(file->vault, from, copy_xattr, &(struct xattr_copy){fd, false});
+    return result < 0
+               ? result
+               : access_each_xattr(file->vault, from, copy_xattr, &(struct xattr_copy){fd, true});
+}
+
+static bool has_same_owner(const struct stat *a, const struct stat *b)
+{
+    return a->st_uid == b->st_uid && a->st_gid == b->st_gid;
+}
+
+/* A store without owners or modes refuses to set them, but then they do not differ. */
+static int write_metadata(int fd, const struct salvage *file)
+{
+    const struct stat *wanted = &file->status;
+    struct stat now;
+    if (fstat(fd, &now) < 0 ||
+        (!has_same_owner(&now, wanted) && fchown(fd, wanted->st_uid, wanted->st_gid) < 0))
+        return -errno;
+    int result = copy_xattrs(fd, file);
+    if (result < 0)
+        return result;
+    if (now.st_mode != wanted->st_mode && fchmod(fd, wanted->st_mode & ALLPERMS) < 0)
+        return -errno;
+    return errno_result(futimens(fd, (struct timespec[]){wanted->st_atim, wanted->st_mtim}));
+}
+
+int draft_write(int fd, struct draft_source *source, uint8_t *buffer)
+{
+    int result = write_content(fd, source, buffer);
+    return result < 0 ? result : write_metadata(fd, source->file);
+}
+
+bool times_are_equal(struct timespec a, struct timespec b)
+{
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
+static int add_xattr(void *sum, const char *name, struct span value)
+{
+    if (!is_label(name))
+        *(uint64_t *)sum += short_hash((struct span){name, strlen(name)}) ^ short_hash(value);
+    return 0;
+}
+
+static int compare_xattrs(const struct salvage *a, const struct salvage *b)
+{
+    uint64_t sums[2] = {0};
+    int result = access_each_xattr(a->vault, (struct place){a->fd, NULL}, add_xattr, &sums[0]);
+    if (result == 0)
+        result = access_each_xattr(b->vault, (struct place){b->fd, NULL}, add_xattr, &sums[1]);
+    return result < 0 ? result : sums[0] == sums[1];
+}
+
+/* Stops the reading at the first difference. */
+#define DIFFERS (-EILSEQ)
+
+static int compare_piece(void *context, const struct piece *piece, const uint8_t *bytes)
+{
+    const struct salvage *draft = context;
+    uint64_t end = piece->offset + piece->size;
+    uint64_t size = plain_size_of((uint64_t)draft->status.st_size);
+    if (piece->at_end ? size != end : size < end)
+        return DIFFERS;
+    uint8_t block[BLOCK_PLAIN_SIZE];
+    int result = 0;
+    for (uint64_t at = piece->offset; result == 0 && at < end; at += sizeof block) {
+        if (piece->kind != PIECE_DATA)
+            at = MAX(at, salvage_skip_holes(draft, at / sizeof block) * sizeof block);
+        size_t count = at < end ? MIN(end - at, sizeof block) : 0;
+        const uint8_t *expected =
+            piece->kind == PIECE_DATA ? bytes + (at - piece->offset) : zero_block;
+        if (content_read(draft->content, block, count, at) != (ssize_t)count ||
+            memcmp(block, expected, count) != 0)
+            result = DIFFERS;
+    }
+    secret_wipe(block, sizeof block);
+    return result;
+}
+
+int draft_matches(const struct salvage *draft, const struct salvage *source, uint8_t *buffer)
+{
+    if (draft->status.st_mode != source->status.st_mode ||
+        !has_same_owner(&draft->status, &source->status) ||
+        !times_are_equal(draft->status.st_mtim, source->status.st_mtim))
+        return 0;
+    int result = compare_xattrs(draft, source);
+    if (result <= 0)
+        return result;
+    AUTO_LOSSES struct losses losses = {0};
+    int read_error = 0;
+    struct piece_sink sink = {compare_piece, (void *)draft, buffer, true};
+    result = salvage_pour(source, &sink, &losses, &read_error);
+    if (result == DIFFERS)
+        return 0;
+    if (result < 0)
+        return result;
+    return read_error < 0 ? read_error : 1;
+}

@@ -1,0 +1,8 @@
+offline_sources += files(
+  'aside.c',
+  'draft.c',
+  'journal.c',
+  'replace.c',
+  'replace_start.c',
+  'root_guard.c',
+)

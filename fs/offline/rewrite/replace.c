@@ -1,0 +1,242 @@
+/* Queueing replacements, and committing them. */
+#include "fs/offline/rewrite/replace_private.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "fs/util/cleanup.h"
+#include "fs/util/whole_io.h"
+
+/* Bounds the space that drafts take, and the work that a kill wastes. */
+#define BATCH_BYTES ((uint64_t)64 << 20)
+
+struct work_name link_draft_name(const struct salvage *file)
+{
+    struct work_name name;
+    (void)snprintf(name.text, sizeof name.text, LINK_DRAFT_PREFIX "%" PRIx64 ".%016" PRIx64,
+                   (uint64_t)file->status.st_ino, file->fingerprint);
+    return name;
+}
+
+static struct work_name next_draft_name(struct replacer *replacer)
+{
+    struct work_name name;
+    (void)snprintf(name.text, sizeof name.text, "draft.%" PRIu64, replacer->draft_count++);
+    return name;
+}
+
+bool replacer_has_replaced_link(const struct replacer *replacer, const struct salvage *file)
+{
+    struct stat status;
+    return backing_stat((struct place){replacer->fd, link_draft_name(file).text}, &status) == 0;
+}
+
+bool replacer_is_full(const struct replacer *replacer)
+{
+    return replacer->count == BATCH_FILES || replacer->batch_bytes >= BATCH_BYTES ||
+           replacer->error < 0;
+}
+
+static int add_dir(struct replacer *replacer, const struct dir *dir)
+{
+    struct stat status;
+    if (fstat(dir->fd, &status) < 0)
+        return -errno;
+    if (replacer->dir_count > 0 && status.st_ino == replacer->last_dir.st_ino &&
+        status.st_dev == replacer->last_dir.st_dev &&
+        memcmp(dir->iv, replacer->dirs[replacer->dir_count - 1].dir.iv, sizeof dir->iv) == 0)
+        return 0;
+    struct dir *copy = &replacer->dirs[replacer->dir_count].dir;
+    *copy = *dir;
+    copy->fd = fcntl(dir->fd, F_DUPFD_CLOEXEC, 0);
+    if (copy->fd < 0)
+        return -errno;
+    replacer->last_dir = status;
+    replacer->dir_count++;
+    return 0;
+}
+
+static void discard(const struct replacer *replacer, const struct replacement *replacement)
+{
+    cleanup_descriptor(&replacement->fd);
+    if (replacement->draft.text[0])
+        (void)unlinkat(replacer->fd, replacement->draft.text, 0);
+    free(replacement->path);
+    free(replacement->stored_path);
+}
+
+static int enqueue(struct replacer *replacer, struct replacement *replacement,
+                   const struct walked *node, int result)
+{
+    memcpy(replacement->stored_name, node->place.name, strlen(node->place.name) + 1);
+    replacement->path = strdup(node->path);
+    replacement->stored_path = strdup(node->stored_path);
+    if (result == 0)
+        result = replacement->path && replacement->stored_path ? add_dir(replacer, node->parent)
+                                                               : -ENOMEM;
+    if (result < 0) {
+        replacer->links_are_parted = replacer->links_are_parted || replacement->has_other_links;
+        discard(replacer, replacement);
+        return result;
+    }
+    replacement->dir_index = replacer->dir_count - 1;
+    replacer->batch[replacer->count++] = *replacement;
+    return 0;
+}
+
+static int link_within(const struct replacer *replacer, struct work_name from, struct work_name to)
+{
+    return errno_result(linkat(replacer->fd, from.text, replacer->fd, to.text, 0));
+}
+
+static int replace_once(struct replacer *replacer, const struct walked *node,
+                        struct draft_source *source)
+{
+    const struct salvage *file = source->file;
+    struct replacement replacement = {.draft = next_draft_name(replacer), .replaced = file->status};
+    replacement.fd =
+        openat(replacer->fd, replacement.draft.text, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    int result =
+        replacement.fd < 0 ? -errno : draft_write(replacement.fd, source, replacer->buffer);
+    if (result == 0 && file->status.st_nlink > 1) {
+        result = link_within(replacer, replacement.draft, link_draft_name(file));
+        replacement.has_other_links = result == 0;
+    }
+    if (result == 0) {
+        /* With all of a batch on its way, the first fsync() does the work of the rest. */
+        (void)sync_file_range(replacement.fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+        replacer->batch_bytes += (uint64_t)file->status.st_blocks * S_BLKSIZE;
+    }
+    return enqueue(replacer, &replacement, node, result);
+}
+
+int replacer_replace(struct replacer *replacer, const struct walked *node,
+                     struct draft_source *source)
+{
+    int result = replace_once(replacer, node, source);
+    /* Committing frees the space of the files that are replaced. */
+    if ((result != -ENOSPC && result != -EDQUOT) || replacer->count == 0 ||
+        replacer_commit(replacer) < 0)
+        return result;
+    losses_free(&source->losses);
+    return replace_once(replacer, node, source);
+}
+
+int replacer_relink(struct replacer *replacer, const struct walked *node,
+                    const struct salvage *file)
+{
+    struct replacement replacement = {.draft = next_draft_name(replacer),
+                                      .fd = -1,
+                                      .replaced = file->status,
+                                      .has_other_links = true};
+    struct work_name twin = link_draft_name(file);
+    struct stat status;
+    int result = backing_stat((struct place){replacer->fd, twin.text}, &status);
+    if (result == 0)
+        result = times_are_equal(status.st_mtim, file->status.st_mtim)
+                     ? link_within(replacer, twin, replacement.draft)
+                     : -ESTALE;
+    return enqueue(replacer, &replacement, node, result);
+}
+
+static int sync_drafts(struct replacer *replacer)
+{
+    for (size_t i = 0; i < replacer->count; i++) {
+        struct replacement *replacement = &replacer->batch[i];
+        if (replacement->fd >= 0 &&
+            (!sync_if_supported(replacement->fd) || close(take_descriptor(&replacement->fd)) < 0))
+            return -errno;
+    }
+    return backing_sync_directory(replacer->fd);
+}
+
+/* A sync client, or a mount on another machine, may have changed the file since it was read. */
+static int put_in_place(const struct replacer *replacer, struct replacement *replacement)
+{
+    struct place place = {replacer->dirs[replacement->dir_index].dir.fd, replacement->stored_name};
+    struct stat now;
+    int result = backing_stat(place, &now);
+    if (result < 0)
+        return result;
+    if (now.st_size != replacement->replaced.st_size ||
+        !times_are_equal(now.st_mtim, replacement->replaced.st_mtim))
+        return -ESTALE;
+    result = errno_result(renameat(replacer->fd, replacement->draft.text, place.fd, place.name));
+    if (result == 0)
+        replacement->draft.text[0] = '\0';
+    return result;
+}
+
+struct placing {
+    struct replacer *replacer;
+    size_t next;
+};
+
+static void give_up_next(struct placing *placing, int error)
+{
+    struct replacer *replacer = placing->replacer;
+    const struct replacement *replacement = &replacer->batch[placing->next++];
+    replacer->links_are_parted = replacer->links_are_parted || replacement->has_other_links;
+    report(replacer->reporter, (struct finding){.kind = FAILURE_WRITE,
+                                                .path = replacement->path,
+                                                .stored_path = replacement->stored_path,
+                                                .error = error});
+}
+
+/* Takes all that go into one directory, so that its mode is widened once. */
+static int place_run(void *context)
+{
+    struct placing *placing = context;
+    struct replacer *replacer = placing->replacer;
+    size_t dir_index = replacer->batch[placing->next].dir_index;
+    for (; placing->next < replacer->count && replacer->batch[placing->next].dir_index == dir_index;
+         placing->next++) {
+        int result = put_in_place(replacer, &replacer->batch[placing->next]);
+        if (result < 0)
+            return result;
+    }
+    return 0;
+}
+
+static int place_all(struct replacer *replacer)
+{
+    int result = sync_drafts(replacer);
+    if (result == 0)
+        result = journal_begin(&replacer->journal, replacer->dirs, replacer->dir_count,
+                               CHANGE_BY_DRAFTS);
+    if (result < 0)
+        return result;
+    for (struct placing placing = {replacer, 0}; placing.next < replacer->count;) {
+        struct place dir = {replacer->dirs[replacer->batch[placing.next].dir_index].dir.fd, NULL};
+        result = backing_with_access(dir, S_IRWXU, place_run, &placing);
+        if (result < 0)
+            give_up_next(&placing, result);
+    }
+    return journal_end(&replacer->journal, replacer->dirs, replacer->dir_count);
+}
+
+int replacer_commit(struct replacer *replacer)
+{
+    if (replacer->error == 0 && replacer->count > 0)
+        replacer->error = place_all(replacer);
+    while (replacer->count > 0)
+        discard(replacer, &replacer->batch[--replacer->count]);
+    while (replacer->dir_count > 0)
+        dir_close(&replacer->dirs[--replacer->dir_count].dir);
+    replacer->batch_bytes = 0;
+    return replacer->error;
+}
+
+int replacer_change(struct replacer *replacer, const struct dir *dir, int (*action)(void *),
+                    void *context)
+{
+    struct changing_dir changing = {.dir = *dir};
+    int result = journal_begin(&replacer->journal, &changing, 1, CHANGE_OTHER);
+    if (result < 0)
+        return result;
+    result = backing_with_access((struct place){dir->fd, NULL}, S_IRWXU, action, context);
+    int ended = journal_end(&replacer->journal, &changing, 1);
+    return result < 0 ? result : ended;
+}

@@ -1,0 +1,46 @@
+/* Shared by replace.c and replace_start.c. */
+#pragma once
+
+#include "fs/offline/rewrite/journal.h"
+#include "fs/offline/rewrite/replace.h"
+
+#define BATCH_FILES JOURNAL_DIR_SLOTS
+#define LINK_DRAFT_PREFIX "link."
+
+struct work_name {
+    char text[48];
+};
+
+struct replacement {
+    struct work_name draft;
+    /* -1 for a new link to an earlier draft. */
+    int fd;
+    size_t dir_index;
+    char stored_name[NAME_MAX + 1];
+    struct stat replaced;
+    bool has_other_links;
+    char *path;
+    char *stored_path;
+};
+
+struct replacer {
+    struct vault *vault;
+    struct reporter *reporter;
+    int fd;
+    struct journal journal;
+    /* Some file's links may not all be replaced, so the next run needs the twins. */
+    bool links_are_parted;
+    int error;
+
+    uint64_t draft_count;
+    uint64_t batch_bytes;
+    size_t count;
+    struct replacement batch[BATCH_FILES];
+    size_t dir_count;
+    struct changing_dir dirs[BATCH_FILES];
+    struct stat last_dir;
+    uint8_t buffer[PIECE_SIZE];
+};
+
+/* The name that the draft of a file with hard links keeps. */
+struct work_name link_draft_name(const struct salvage *file);

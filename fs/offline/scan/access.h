@@ -1,0 +1,43 @@
+/* Calls on an entry that work whatever its mode and that of its directory, if they are ours. The
+ * modes are widened for one call at most. Errors are negative errnos. */
+#pragma once
+
+#include "crypto/base/shake.h"
+#include "crypto/format/name.h"
+#include "fs/store/backing.h"
+#include "fs/vault/keys/vault.h"
+
+/* Runs action while the owner may search the entry's directory, and has needed on the entry. */
+int access_entry(struct place place, mode_t needed, int (*action)(void *), void *context);
+
+int access_stat(struct place place, struct stat *status);
+
+/* Opens a regular file for reading. */
+int access_open(struct place place, struct stat *status);
+
+/* -EBADMSG if the target is not authentic. */
+int access_read_link(const struct vault *vault, struct place place,
+                     char target[LINK_PLAIN_MAX + 1]);
+
+/* Opens the directory above fd, and gives -ESTALE unless it is the expected one. */
+int access_open_parent(int fd, int flags, const struct stat *expected);
+
+/* Gives -EEXIST rather than replace an entry. It widens no mode. */
+int rename_to_new(struct place from, struct place to);
+
+/* Keeps reads through fd from changing the access time, where we may. */
+void spare_access_time(int fd);
+
+/* One extended attribute, as the store has it. It lasts until the visitor returns. */
+typedef int stored_xattr_visitor(void *context, const char *name, struct span value);
+
+/* Stops at the first negative result, and returns it. */
+int access_each_xattr(const struct vault *vault, struct place place, stored_xattr_visitor *visit,
+                      void *context);
+
+/* The same for the user's attributes, opened. For one that is not authentic, name is NULL and
+ * value is as stored. */
+typedef int plain_xattr_visitor(void *context, const char *stored_name, const char *name,
+                                struct span value);
+int access_each_plain_xattr(const struct vault *vault, struct place place,
+                            plain_xattr_visitor *visit, void *context);

@@ -1,0 +1,224 @@
+#include "fs/offline/scan/salvage.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <sys/param.h>
+
+#include "fs/offline/scan/access.h"
+#include "fs/offline/scan/mend.h"
+#include "fs/offline/scan/short_hash.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/folder_scan.h"
+#include "fs/vault/content/layout.h"
+#include "fs/vault/keys/unlock.h"
+
+int salvage_open(struct salvage *file, struct vault *vault, struct place place)
+{
+    *file = (struct salvage){.vault = vault};
+    file->fd = access_open(place, &file->status);
+    if (file->fd < 0)
+        return file->fd;
+    ssize_t size = backing_read(file->fd, file->header, HEADER_SIZE, 0);
+    if (size < 0)
+        return (int)size;
+    file->fingerprint = short_hash((struct span){file->header, HEADER_SIZE});
+    return 0;
+}
+
+void salvage_close(struct salvage *file)
+{
+    if (file->content)
+        content_free(file->content);
+    else
+        cleanup_descriptor(&file->fd);
+    *file = SALVAGE_CLOSED;
+}
+
+static bool look_for_vault_copy(const char *name, void *found)
+{
+    *(bool *)found = is_copy_of_vault_file(name);
+    return !*(bool *)found;
+}
+
+/* Two machines that rotate while apart give one number to two generations. A file of the other's
+ * then fails its MAC just as a damaged one does. */
+static bool may_await_merge(const struct salvage *file)
+{
+    struct header_digest digest;
+    bool found = false;
+    if (header_digest(&digest, file->header) == VERDICT_OK)
+        (void)folder_scan(vault_root_fd(file->vault), look_for_vault_copy, &found);
+    return found;
+}
+
+int salvage_verify(struct salvage *file)
+{
+    if (file->status.st_size == 0)
+        return 0;
+    if ((uint64_t)file->status.st_size < HEADER_SIZE)
+        return CONTENT_BAD_HEADER;
+    int result = header_verify(file->vault, file->header);
+    if (result == 0 || !content_describe_error(result))
+        return result;
+    if (mend_header(file->vault, file->header, result)) {
+        file->header_was_mended = true;
+        return 0;
+    }
+    return result == CONTENT_BAD_HEADER && may_await_merge(file) ? -ENOKEY : result;
+}
+
+int salvage_unlock(struct salvage *file)
+{
+    int result = salvage_verify(file);
+    if (result < 0 || file->status.st_size == 0)
+        return result;
+    struct content_settings settings = {.vault = file->vault, .header = file->header};
+    file->content = content_new(&settings, file->fd, (uint64_t)file->status.st_size);
+    if (file->content)
+        return content_load_keys(file->content);
+    file->fd = -1;
+    return -ENOMEM;
+}
+
+static uint64_t last_block(const struct salvage *file)
+{
+    return block_at_stored_offset((uint64_t)file->status.st_size);
+}
+
+uint64_t salvage_block_count(const struct salvage *file)
+{
+    return file->status.st_size == 0 ? 0 : last_block(file) + 1;
+}
+
+bool salvage_is_sparse(const struct salvage *file)
+{
+    return header_flags(file->header) & HEADER_FLAG_SPARSE;
+}
+
+/* The last block is never a hole, and errors show when it is read. */
+static uint64_t seek_block(const struct salvage *file, uint64_t index, int whence)
+{
+    int64_t found = content_seek(file->content, index * BLOCK_PLAIN_SIZE, whence);
+    return found < 0 ? last_block(file) : MIN((uint64_t)found / BLOCK_PLAIN_SIZE, last_block(file));
+}
+
+uint64_t salvage_skip_holes(const struct salvage *file, uint64_t index)
+{
+    return salvage_is_sparse(file) ? MAX(index, seek_block(file, index, SEEK_DATA)) : index;
+}
+
+struct piece_reader salvage_read_all(const struct salvage *file, uint8_t *buffer)
+{
+    return (struct piece_reader){.file = file, .buffer = buffer, .end = salvage_block_count(file)};
+}
+
+static int take_blocks(struct piece_reader *reader, struct piece *piece, enum piece_kind kind,
+                       uint64_t end)
+{
+    *piece = (struct piece){.kind = kind,
+                            .offset = reader->index * BLOCK_PLAIN_SIZE,
+                            .size = (end - reader->index) * BLOCK_PLAIN_SIZE};
+    reader->index = end;
+    reader->after_loss = kind == PIECE_LOST;
+    return 1;
+}
+
+static bool is_loss(ssize_t result)
+{
+    return result == CONTENT_BAD_BLOCK || result == -EIO;
+}
+
+/* A torn last block says where the file ended; what is stored behind it was never acknowledged. */
+static int read_last(struct piece_reader *reader, struct piece *piece)
+{
+    const struct salvage *file = reader->file;
+    uint64_t index = reader->index++;
+    uint64_t stored = (uint64_t)file->status.st_size - stored_offset_of_block(index);
+    uint64_t expected = stored > BLOCK_OVERHEAD ? stored - BLOCK_OVERHEAD : 0;
+    ssize_t size = content_salvage_block(file->content, reader->buffer, index);
+    if (size < 0 && !is_loss(size))
+        return (int)size;
+    *piece = (struct piece){PIECE_LOST, index * BLOCK_PLAIN_SIZE, expected, true};
+    if (size < 0)
+        return 1;
+    piece->kind = PIECE_DATA;
+    piece->size = (uint64_t)size;
+    /* A size that is not the stored one any more is the work of a mount. */
+    struct stat now;
+    bool is_whole = piece->size == expected && stored_size_is_valid((uint64_t)file->status.st_size);
+    piece->at_end = is_whole || (fstat(file->fd, &now) == 0 && now.st_size != file->status.st_size);
+    reader->has_pending = !piece->at_end;
+    reader->pending = (struct piece){PIECE_LOST, piece->offset + piece->size, 0, true};
+    return 1;
+}
+
+/* In a file that is not sparse, a hole of the store is damage, and may be huge. */
+static uint64_t end_of_loss(const struct piece_reader *reader)
+{
+    const struct salvage *file = reader->file;
+    uint64_t next = reader->index + 1;
+    if (salvage_is_sparse(file))
+        return next;
+    off_t data = lseek(file->fd, (off_t)stored_offset_of_block(next), SEEK_DATA);
+    if (data < 0 && errno != ENXIO)
+        return next;
+    uint64_t end = data < 0 ? last_block(file) : block_at_stored_offset((uint64_t)data);
+    return MAX(next, MIN(end, MIN(reader->end, last_block(file))));
+}
+
+/* Only the first of several bad blocks can be a torn one, and looking for that is slow. A plain
+ * read of the last whole block would fail with an empty block behind it. */
+static int read_one(struct piece_reader *reader, struct piece *piece)
+{
+    struct content *content = reader->file->content;
+    uint64_t index = reader->index;
+    ssize_t size = CONTENT_BAD_BLOCK;
+    if (reader->after_loss && index + 1 < last_block(reader->file))
+        size = content_read(content, reader->buffer, BLOCK_PLAIN_SIZE, index * BLOCK_PLAIN_SIZE);
+    else
+        size = content_salvage_block(content, reader->buffer, index);
+    if (size < 0)
+        return is_loss(size) ? take_blocks(reader, piece, PIECE_LOST, end_of_loss(reader))
+                             : (int)size;
+    take_blocks(reader, piece, PIECE_DATA, index + 1);
+    reader->has_pending = (uint64_t)size < piece->size;
+    reader->pending = (struct piece){PIECE_LOST, piece->offset + (uint64_t)size,
+                                     piece->size - (uint64_t)size, false};
+    piece->size = (uint64_t)size;
+    return 1;
+}
+
+static int read_data(struct piece_reader *reader, struct piece *piece)
+{
+    uint64_t index = reader->index;
+    uint64_t end = MIN(index + PIECE_BLOCKS, MIN(reader->data_end, reader->end));
+    size_t size = (size_t)(end - index) * BLOCK_PLAIN_SIZE;
+    if (index < reader->one_by_one_end)
+        return read_one(reader, piece);
+    if (content_read(reader->file->content, reader->buffer, size, index * BLOCK_PLAIN_SIZE) ==
+        (ssize_t)size)
+        return take_blocks(reader, piece, PIECE_DATA, end);
+    reader->one_by_one_end = end;
+    return read_one(reader, piece);
+}
+
+int piece_next(struct piece_reader *reader, struct piece *piece)
+{
+    const struct salvage *file = reader->file;
+    if (reader->has_pending) {
+        reader->has_pending = false;
+        *piece = reader->pending;
+        return 1;
+    }
+    if (reader->index >= reader->end)
+        return 0;
+    if (reader->index == last_block(file))
+        return read_last(reader, piece);
+    if (reader->index >= reader->data_end) {
+        uint64_t data = MIN(salvage_skip_holes(file, reader->index), reader->end);
+        if (data > reader->index)
+            return take_blocks(reader, piece, PIECE_HOLE, data);
+        reader->data_end = MAX(data + 1, seek_block(file, data, SEEK_HOLE));
+    }
+    return read_data(reader, piece);
+}

@@ -1,0 +1,10 @@
+store_sources = files(
+  'backing.c',
+  'file_lock.c',
+  'name_probe.c',
+)
+
+store_library = static_library('pcastore', store_sources,
+  c_args: strict_warnings,
+  dependencies: util)
+store = declare_dependency(link_with: store_library, dependencies: util)

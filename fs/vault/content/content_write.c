@@ -1,0 +1,397 @@
+/* Writing and truncating. Each change seals a run of blocks, stores it with one call, and undoes
+ * what it can if that fails. */
+#include "fs/vault/content/content_private.h"
+
+#include <string.h>
+#include <sys/param.h>
+#include <unistd.h>
+
+#include "crypto/base/random.h"
+#include "crypto/base/secret.h"
+#include "fs/store/backing.h"
+#include "fs/util/scratch.h"
+
+#define CHUNK_BLOCKS ((size_t)256)
+#define CHUNK_SIZE (CHUNK_BLOCKS * BLOCK_PLAIN_SIZE)
+
+/* A chunk may start inside a block and end in a new last one. */
+_Static_assert(HEADER_SIZE + (CHUNK_BLOCKS + 2) * BLOCK_STORED_SIZE <= SCRATCH_SIZE,
+               "a chunk fits the scratch buffer");
+
+/* Below this, sealing ahead of the lock gains nothing. */
+#define SEAL_AHEAD_BLOCKS 8
+
+/* New bytes for one range, and perhaps a new size. */
+struct change {
+    const uint8_t *data;
+    size_t size;
+    uint64_t offset;
+    uint64_t old_size;
+    uint64_t new_size;
+    /* Block offset / BLOCK_PLAIN_SIZE and those after it, with room for a header in front. */
+    uint8_t *stored;
+    /* The blocks that data covers whole are sealed, under the keys of this epoch. */
+    bool sealed_ahead;
+    uint64_t epoch;
+};
+
+static bool seal(struct block_cipher *cipher, uint8_t *stored, const uint8_t *plain,
+                 size_t plain_size, uint64_t first, size_t count)
+{
+    uint8_t nonces[CHUNK_BLOCKS * BLOCK_NONCE_SIZE];
+    return random_bytes(nonces, count * BLOCK_NONCE_SIZE) &&
+           blocks_seal(cipher, stored, plain, plain_size, first, count, nonces);
+}
+
+static uint8_t *slot_of(const struct change *change, uint64_t index)
+{
+    return change->stored + (index - change->offset / BLOCK_PLAIN_SIZE) * BLOCK_STORED_SIZE;
+}
+
+static struct block_range covered_blocks(const struct change *change)
+{
+    uint64_t first = howmany(change->offset, BLOCK_PLAIN_SIZE);
+    return (struct block_range){first,
+                                MAX(first, (change->offset + change->size) / BLOCK_PLAIN_SIZE)};
+}
+
+static bool seal_covered(const struct change *change, struct block_cipher *cipher)
+{
+    struct block_range range = covered_blocks(change);
+    return range.first == range.end ||
+           seal(cipher, slot_of(change, range.first),
+                change->data + (range.first * BLOCK_PLAIN_SIZE - change->offset), BLOCK_PLAIN_SIZE,
+                range.first, range.end - range.first);
+}
+
+/* Seals a block made of old bytes, new bytes and zeros. Returns its stored size. */
+static ssize_t seal_merged(struct content *content, struct block_cipher *cipher,
+                           const struct change *change, uint64_t index, uint8_t *stored)
+{
+    uint64_t start = index * BLOCK_PLAIN_SIZE;
+    size_t new_size = block_plain_size(index, change->new_size);
+    size_t kept_size = MIN(block_plain_size(index, change->old_size), new_size);
+    uint64_t from = MAX(change->offset, start);
+    uint64_t to = MIN(change->offset + change->size, start + new_size);
+    bool replaces_all = from == start && to >= start + kept_size;
+
+    uint8_t plain[BLOCK_PLAIN_SIZE];
+    int result = 0;
+    if (kept_size > 0 && !replaces_all)
+        result = content_read_block(content, cipher, plain, index);
+    memset(plain + kept_size, 0, new_size - kept_size);
+    if (from < to)
+        memcpy(plain + (from - start), change->data + (from - change->offset), to - from);
+    if (result == 0 && !seal(cipher, stored, plain, new_size, index, 1))
+        result = -EIO;
+    secret_wipe(plain, sizeof plain);
+    return result < 0 ? result : (ssize_t)(new_size + BLOCK_OVERHEAD);
+}
+
+/* The blocks that a change rewrites. A new size needs a new last block. */
+static struct block_range changed_blocks(const struct change *change)
+{
+    uint64_t end = change->new_size != change->old_size
+                       ? change->new_size / BLOCK_PLAIN_SIZE + 1
+                       : howmany(change->offset + change->size, BLOCK_PLAIN_SIZE);
+    return (struct block_range){change->offset / BLOCK_PLAIN_SIZE, end};
+}
+
+/* Returns the stored size of the changed blocks. */
+static ssize_t seal_change(struct content *content, struct borrowed_cipher borrowed,
+                           const struct change *change)
+{
+    if (!(change->sealed_ahead && change->epoch == borrowed.epoch) &&
+        !seal_covered(change, borrowed.cipher))
+        return -EIO;
+    struct block_range covered = covered_blocks(change);
+    struct block_range changed = changed_blocks(change);
+    ssize_t total = 0;
+    for (uint64_t index = changed.first; index < changed.end; index++) {
+        ssize_t size = BLOCK_STORED_SIZE;
+        if (index < covered.first || index >= covered.end)
+            size = seal_merged(content, borrowed.cipher, change, index, slot_of(change, index));
+        if (size < 0)
+            return size;
+        total += size;
+    }
+    return total;
+}
+
+/* A full disk stops a write where a hole begins, which may be inside a block. That block read as
+ * zeros before, and must again. */
+static void restore_torn_hole(struct content *content, uint64_t stopped_at)
+{
+    static const uint8_t zeros[BLOCK_STORED_SIZE];
+    uint8_t rest[BLOCK_STORED_SIZE];
+    uint64_t start = stored_offset_of_block(block_at_stored_offset(stopped_at));
+    if (!content_is_sparse(content) || stopped_at <= start)
+        return;
+    size_t torn = stopped_at - start;
+    size_t rest_size = BLOCK_STORED_SIZE - torn;
+    if (backing_read(content->fd, rest, rest_size, stopped_at) == (ssize_t)rest_size &&
+        is_all_zero(rest, rest_size))
+        (void)backing_write(content->fd, zeros, torn, start, NULL);
+}
+
+static int store(struct content *content, const uint8_t *bytes, size_t size, uint64_t offset)
+{
+    size_t written;
+    int result = backing_write(content->fd, bytes, size, offset, &written);
+    if (result == 0 || written == 0)
+        return result;
+    /* Half a block is damage, so the one in which the write stopped gets a second try. */
+    uint64_t block_end = stored_offset_of_block(block_at_stored_offset(offset + written - 1) + 1);
+    size_t rest = MIN(size, block_end - offset) - written;
+    size_t more;
+    if (backing_write(content->fd, bytes + written, rest, offset + written, &more) < 0)
+        restore_torn_hole(content, offset + written + more);
+    return result;
+}
+
+static int store_blocks(struct content *content, const struct change *change, size_t size)
+{
+    uint64_t first = change->offset / BLOCK_PLAIN_SIZE;
+    if (content->stored_size == 0 && first == 0) {
+        memcpy(change->stored - HEADER_SIZE, content->header, HEADER_SIZE);
+        return store(content, change->stored - HEADER_SIZE, HEADER_SIZE + size, 0);
+    }
+    int result = content->stored_size == 0 ? store(content, content->header, HEADER_SIZE, 0) : 0;
+    return result < 0 ? result
+                      : store(content, change->stored, size, stored_offset_of_block(first));
+}
+
+/* The old last block as it was stored, to put back if growing fails. */
+struct saved_end {
+    uint64_t offset;
+    size_t size;
+    uint8_t bytes[BLOCK_STORED_SIZE];
+};
+
+static int save_end(struct content *content, struct block_cipher *cipher,
+                    const struct change *change, struct saved_end *end)
+{
+    uint64_t last = change->old_size / BLOCK_PLAIN_SIZE;
+    end->offset = stored_offset_of_block(last);
+    end->size = content->stored_size > end->offset ? content->stored_size - end->offset : 0;
+    ssize_t count = backing_read(content->fd, end->bytes, end->size, end->offset);
+    if (count < 0 || (size_t)count != end->size)
+        return count < 0 ? (int)count : CONTENT_BAD_BLOCK;
+    /* Nothing else would look at an empty last block, and appending would hide that it was cut. */
+    uint8_t nothing[1];
+    if (end->size == BLOCK_OVERHEAD && change->offset >= change->old_size &&
+        blocks_open(cipher, nothing, end->bytes, 0, last, 1) != 1)
+        return CONTENT_BAD_BLOCK;
+    return 0;
+}
+
+static void restore_end(struct content *content, const struct saved_end *end)
+{
+    if (ftruncate(content->fd, (off_t)content->stored_size) < 0 ||
+        backing_write(content->fd, end->bytes, end->size, end->offset, NULL) < 0)
+        content->validated_at = 0;
+}
+
+/* Stores a change that may start past the last block. That block is then made whole, and what lies
+ * between is a hole. It goes last: a full copy-on-write store might not take the old one back. */
+static int store_across_gap(struct content *content, struct block_cipher *cipher,
+                            const struct change *change, size_t size)
+{
+    uint64_t last = change->old_size / BLOCK_PLAIN_SIZE;
+    struct block_range gap = {change->old_size > 0 ? last + 1 : 0,
+                              change->offset / BLOCK_PLAIN_SIZE};
+    int result = gap.first < gap.end ? content_set_sparse(content, true) : 0;
+    if (result < 0)
+        return result;
+    holes_add(&content->holes, gap);
+    if (change->old_size == 0 || gap.end <= last)
+        return store_blocks(content, change, size);
+    uint8_t whole[BLOCK_STORED_SIZE];
+    ssize_t sealed = seal_merged(content, cipher, change, last, whole);
+    result = sealed < 0 ? (int)sealed : store_blocks(content, change, size);
+    if (result < 0)
+        return result;
+    return backing_write(content->fd, whole, sizeof whole, stored_offset_of_block(last), NULL);
+}
+
+static int store_growing(struct content *content, struct block_cipher *cipher,
+                         const struct change *change, size_t size)
+{
+    struct saved_end end;
+    int result = save_end(content, cipher, change, &end);
+    if (result < 0)
+        return result;
+    result = store_across_gap(content, cipher, change, size);
+    if (result < 0) {
+        restore_end(content, &end);
+        content_note_filled(content,
+                            (struct block_range){change->old_size / BLOCK_PLAIN_SIZE, UINT64_MAX});
+    }
+    return result;
+}
+
+/* The new last block goes first: if the cut never happens, fsck can still recover it. */
+static int store_shrinking(struct content *content, const struct change *change, size_t size)
+{
+    uint64_t offset = stored_offset_of_block(change->new_size / BLOCK_PLAIN_SIZE);
+    uint8_t old[BLOCK_STORED_SIZE];
+    ssize_t old_size = backing_read(content->fd, old, size, offset);
+    if (old_size < 0)
+        return (int)old_size;
+    int result = backing_write(content->fd, change->stored, size, offset, NULL);
+    bool is_written = result == 0;
+    if (is_written)
+        result = errno_result(ftruncate(content->fd, (off_t)(offset + size)));
+    if (result == 0 || backing_write(content->fd, old, (size_t)old_size, offset, NULL) == 0)
+        return result;
+    /* There is no way back, so the cut gets a second try. */
+    return is_written && ftruncate(content->fd, (off_t)(offset + size)) == 0 ? 0 : result;
+}
+
+void content_note_filled(struct content *content, struct block_range range)
+{
+    holes_fill(&content->holes, range);
+    /* A flag that stays set is no error. */
+    if (holes_are_none(&content->holes))
+        (void)content_set_sparse(content, false);
+}
+
+static int seal_and_store(struct content *content, struct borrowed_cipher borrowed,
+                          const struct change *change)
+{
+    ssize_t size = seal_change(content, borrowed, change);
+    if (size < 0)
+        return (int)size;
+    if (change->new_size > change->old_size)
+        return store_growing(content, borrowed.cipher, change, (size_t)size);
+    if (change->new_size < change->old_size)
+        return store_shrinking(content, change, (size_t)size);
+    return store_blocks(content, change, (size_t)size);
+}
+
+static int apply(struct content *content, const struct change *change)
+{
+    if (change->new_size > PLAIN_SIZE_MAX)
+        return -EFBIG;
+    int result = content_open_or_make_keys(content);
+    if (result < 0)
+        return result;
+    struct borrowed_cipher borrowed = content_borrow_cipher(content);
+    result = borrowed.cipher ? seal_and_store(content, borrowed, change) : -ENOMEM;
+    content_return_cipher(content, borrowed);
+    if (result < 0) {
+        if (content->stored_size == 0)
+            content_drop_keys(content);
+        return result;
+    }
+
+    struct block_range filled = changed_blocks(change);
+    if (filled.end > change->new_size / BLOCK_PLAIN_SIZE) {
+        content->stored_size = stored_size_of(change->new_size);
+        filled.end = UINT64_MAX;
+    }
+    content_note_filled(content, filled);
+    return 0;
+}
+
+static int start_change(struct change *change, const void *data, size_t size, uint64_t offset)
+{
+    uint8_t *scratch = scratch_buffer();
+    if (!scratch)
+        return -ENOMEM;
+    *change = (struct change){
+        .data = data, .size = size, .offset = offset, .stored = scratch + HEADER_SIZE};
+    return offset > PLAIN_SIZE_MAX ? -EFBIG : 0;
+}
+
+static int apply_write(struct content *content, struct change *change)
+{
+    change->old_size = plain_size_of(content->stored_size);
+    change->new_size = MAX(change->old_size, change->offset + change->size);
+    return apply(content, change);
+}
+
+int content_write_locked(struct content *content, const void *data, size_t size, uint64_t offset)
+{
+    int result = 0;
+    for (size_t done = 0; done < size && result == 0; done += CHUNK_SIZE) {
+        struct change change;
+        result = start_change(&change, (const uint8_t *)data + done, MIN(size - done, CHUNK_SIZE),
+                              offset + done);
+        if (result == 0)
+            result = apply_write(content, &change);
+    }
+    return result;
+}
+
+/* Seals outside the lock, so that several writes to one file use several cores. */
+static int write_chunk(struct content *content, const uint8_t *data, size_t size, uint64_t offset)
+{
+    struct change change;
+    int result = start_change(&change, data, size, offset);
+    if (result < 0)
+        return result;
+    if (size >= SEAL_AHEAD_BLOCKS * BLOCK_PLAIN_SIZE) {
+        struct borrowed_cipher borrowed = content_borrow_cipher(content);
+        change.sealed_ahead = borrowed.cipher && seal_covered(&change, borrowed.cipher);
+        change.epoch = borrowed.epoch;
+        content_return_cipher(content, borrowed);
+    }
+    result = content_begin(content, CONTENT_CHANGE);
+    if (result < 0)
+        return result;
+    result = apply_write(content, &change);
+    content_end(content);
+    return result;
+}
+
+static int append(struct content *content, const void *data, size_t size)
+{
+    int result = content_begin(content, CONTENT_CHANGE);
+    if (result < 0)
+        return result;
+    result = content_write_locked(content, data, size, plain_size_of(content->stored_size));
+    content_end(content);
+    return result;
+}
+
+int content_write(struct content *content, const void *data, size_t size, uint64_t offset)
+{
+    if (offset == CONTENT_APPEND)
+        return append(content, data, size);
+    int result = 0;
+    for (size_t done = 0; done < size && result == 0; done += CHUNK_SIZE)
+        result = write_chunk(content, (const uint8_t *)data + done, MIN(size - done, CHUNK_SIZE),
+                             offset + done);
+    return result;
+}
+
+static int truncate_to_nothing(struct content *content)
+{
+    if (ftruncate(content->fd, 0) < 0)
+        return -errno;
+    content->stored_size = 0;
+    content_drop_keys(content);
+    return 0;
+}
+
+int content_truncate_locked(struct content *content, uint64_t size)
+{
+    if (size == 0)
+        return truncate_to_nothing(content);
+    struct change change;
+    int result = start_change(&change, NULL, 0, size);
+    change.old_size = plain_size_of(content->stored_size);
+    change.new_size = size;
+    return result < 0 || size == change.old_size ? result : apply(content, &change);
+}
+
+int content_truncate(struct content *content, uint64_t size)
+{
+    int result = content_begin(content, CONTENT_CHANGE);
+    if (result < 0)
+        return result;
+    result = content_truncate_locked(content, size);
+    content_end(content);
+    return result;
+}

@@ -1,0 +1,325 @@
+#include "fs/vault/keys/generations.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+
+#include "crypto/base/bytes.h"
+#include "crypto/base/secret.h"
+#include "fs/vault/keys/x25519_cache.h"
+
+/* Room to follow later vault files, after older generations have been retired. */
+#define ENTRY_MAX ((size_t)2 * GENERATION_MAX)
+
+struct entry {
+    struct generation generation;
+    /* Set once, under expansion_lock. */
+    struct identity *_Atomic identity;
+};
+
+/* A public key has a megabyte, so only the newest is kept. One that has been replaced lives until
+ * its last user is done. */
+struct writer {
+    atomic_uint references;
+    const struct entry *entry;
+    struct public_key *public_key;
+};
+
+struct generations {
+    struct entry entries[ENTRY_MAX];
+    atomic_size_t count;
+    size_t count_at_start;
+    struct entry *_Atomic newest;
+
+    /* One expansion at a time bounds the memory. Taken before lock. */
+    pthread_mutex_t expansion_lock;
+
+    /* Guards the two below it. No thread waits for it: one that finds it taken makes its own C2. */
+    pthread_mutex_t stock_lock;
+    const struct entry *stock_entry;
+    struct c2_stock stock;
+
+    /* Held only to take a reference to the writer, or to replace it. */
+    pthread_mutex_t lock;
+    struct writer *writer;
+
+    struct x25519_cache *agreements;
+};
+
+static struct generations *generations_new(void)
+{
+    struct generations *set = secret_alloc(sizeof *set);
+    if (set)
+        set->agreements = x25519_cache_new();
+    if (!set || !set->agreements) {
+        secret_free(set);
+        return NULL;
+    }
+    pthread_mutex_init(&set->expansion_lock, NULL);
+    pthread_mutex_init(&set->stock_lock, NULL);
+    pthread_mutex_init(&set->lock, NULL);
+    return set;
+}
+
+static void writer_release(struct writer *writer)
+{
+    if (writer && atomic_fetch_sub(&writer->references, 1) == 1) {
+        public_key_free(writer->public_key);
+        free(writer);
+    }
+}
+
+/* With one reference, and room for the key. */
+static struct writer *writer_new(const struct entry *entry)
+{
+    struct writer *writer = malloc(sizeof *writer);
+    if (!writer)
+        return NULL;
+    *writer = (struct writer){.references = 1, .entry = entry, .public_key = public_key_new()};
+    if (writer->public_key)
+        return writer;
+    writer_release(writer);
+    return NULL;
+}
+
+struct generations *generations_of_keyring(const struct keyring *keyring)
+{
+    struct generations *set = generations_new();
+    if (!set)
+        return NULL;
+    for (size_t i = 0; i < keyring->generation_count; i++)
+        set->entries[i].generation = keyring->generations[i];
+    set->count = set->count_at_start = keyring->generation_count;
+    set->newest = &set->entries[keyring->generation_count - 1];
+    return set;
+}
+
+struct generations *generations_of_write_key(const struct write_key *key)
+{
+    struct generations *set = generations_new();
+    if (!set)
+        return NULL;
+    struct entry *entry = &set->entries[0];
+    entry->generation.number = load_le32(key->generation);
+    memcpy(entry->generation.secret, key->generation_secret, GENERATION_SECRET_SIZE);
+    set->count = set->count_at_start = 1;
+    set->newest = entry;
+    set->writer = writer_new(entry);
+    if (!set->writer) {
+        generations_free(set);
+        return NULL;
+    }
+    memcpy(set->writer->public_key, &key->public_key, sizeof key->public_key);
+    return set;
+}
+
+void generations_free(struct generations *set)
+{
+    if (!set)
+        return;
+    for (size_t i = 0; i < set->count; i++)
+        identity_free(set->entries[i].identity);
+    writer_release(set->writer);
+    x25519_cache_free(set->agreements);
+    pthread_mutex_destroy(&set->expansion_lock);
+    pthread_mutex_destroy(&set->stock_lock);
+    pthread_mutex_destroy(&set->lock);
+    secret_free(set);
+}
+
+/* limit if it is not among the first limit entries. */
+static size_t index_of(const struct generations *set, size_t limit,
+                       const struct generation *generation)
+{
+    size_t index = 0;
+    while (index < limit && !generation_equal(&set->entries[index].generation, generation))
+        index++;
+    return index;
+}
+
+bool generations_add(struct generations *set, const struct keyring *keyring, bool move)
+{
+    size_t index = 0;
+    for (size_t i = 0; i < keyring->generation_count; i++) {
+        index = index_of(set, set->count, &keyring->generations[i]);
+        if (index == ENTRY_MAX)
+            return false;
+        if (index == set->count) {
+            set->entries[index].generation = keyring->generations[i];
+            set->count++;
+        }
+    }
+    if (move)
+        set->newest = &set->entries[index];
+    return true;
+}
+
+const struct generation *generations_newest(const struct generations *set)
+{
+    const struct entry *newest = set->newest;
+    return &newest->generation;
+}
+
+bool generations_was_old_at_start(const struct generations *set,
+                                  const struct generation *generation)
+{
+    size_t old_count = set->count_at_start - 1;
+    return index_of(set, old_count, generation) < old_count;
+}
+
+static struct writer *current_writer(struct generations *set)
+{
+    pthread_mutex_lock(&set->lock);
+    struct writer *writer = set->writer && set->writer->entry == set->newest ? set->writer : NULL;
+    if (writer)
+        writer->references++;
+    pthread_mutex_unlock(&set->lock);
+    return writer;
+}
+
+/* Under expansion_lock. */
+static struct writer *expand_writer(struct generations *set)
+{
+    struct entry *entry = set->newest;
+    struct writer *writer = writer_new(entry);
+    struct identity *identity =
+        writer ? identity_expand(entry->generation.seed, writer->public_key) : NULL;
+    if (!identity) {
+        writer_release(writer);
+        return NULL;
+    }
+    if (entry->identity)
+        identity_free(identity);
+    else
+        entry->identity = identity;
+    writer->references++;
+    pthread_mutex_lock(&set->lock);
+    struct writer *replaced = set->writer;
+    set->writer = writer;
+    pthread_mutex_unlock(&set->lock);
+    writer_release(replaced);
+    return writer;
+}
+
+static struct writer *writer_acquire(struct generations *set)
+{
+    struct writer *writer = current_writer(set);
+    if (writer)
+        return writer;
+    pthread_mutex_lock(&set->expansion_lock);
+    writer = current_writer(set);
+    if (!writer)
+        writer = expand_writer(set);
+    pthread_mutex_unlock(&set->expansion_lock);
+    return writer;
+}
+
+bool generations_prepare(struct generations *set)
+{
+    struct writer *writer = writer_acquire(set);
+    bool ready = writer != NULL;
+    writer_release(writer);
+    return ready;
+}
+
+/* NULL if another thread has it. Otherwise the caller releases stock_lock. */
+static struct c2_stock *try_stock(struct generations *set, const struct writer *writer)
+{
+    if (pthread_mutex_trylock(&set->stock_lock) != 0)
+        return NULL;
+    if (set->stock_entry != writer->entry)
+        secret_wipe(&set->stock, sizeof set->stock);
+    set->stock_entry = writer->entry;
+    return &set->stock;
+}
+
+int generations_new_header(struct generations *set, uint8_t header[HEADER_SIZE],
+                           struct file_keys *keys)
+{
+    struct writer *writer = writer_acquire(set);
+    if (!writer)
+        return -ENOMEM;
+    const struct generation *generation = &writer->entry->generation;
+    struct c2_stock *stock = try_stock(set, writer);
+    struct agreement agreement;
+    bool ok = agreement_for_writing(set->agreements, &agreement, generation, writer->public_key) &&
+              header_make(header, keys, generation->number, generation->secret, &agreement,
+                          writer->public_key, stock);
+    if (stock)
+        pthread_mutex_unlock(&set->stock_lock);
+    secret_wipe(&agreement, sizeof agreement);
+    writer_release(writer);
+    return ok ? 0 : -ENOMEM;
+}
+
+static int error_of(enum verdict verdict)
+{
+    if (verdict == VERDICT_NEWER)
+        return -EPROTONOSUPPORT;
+    return verdict == VERDICT_FAILED ? -ENOMEM : -EIO;
+}
+
+/* The MAC picks among generations that share a number. NULL sets *error. */
+static struct entry *authenticate(struct generations *set, struct header_digest *digest,
+                                  const uint8_t header[HEADER_SIZE], int *error)
+{
+    enum verdict verdict = header_digest(digest, header);
+    *error = verdict == VERDICT_OK ? -ENOKEY : error_of(verdict);
+    if (verdict != VERDICT_OK)
+        return NULL;
+    uint32_t number = header_generation(header);
+    for (size_t i = set->count; i-- > 0;) {
+        struct entry *entry = &set->entries[i];
+        if (entry->generation.number != number)
+            continue;
+        verdict = header_authenticate(header, digest, entry->generation.secret);
+        if (verdict == VERDICT_OK)
+            return entry;
+        *error = error_of(verdict);
+        if (verdict != VERDICT_WRONG_KEY)
+            break;
+    }
+    return NULL;
+}
+
+static const struct identity *identity_of(struct generations *set, struct entry *entry)
+{
+    if (!entry->identity) {
+        pthread_mutex_lock(&set->expansion_lock);
+        if (!entry->identity)
+            entry->identity = identity_expand(entry->generation.seed, NULL);
+        pthread_mutex_unlock(&set->expansion_lock);
+    }
+    return entry->identity;
+}
+
+int generations_open_header(struct generations *set, const uint8_t header[HEADER_SIZE],
+                            struct file_keys *keys)
+{
+    struct header_digest digest;
+    int error;
+    struct entry *entry = authenticate(set, &digest, header, &error);
+    if (!entry)
+        return error;
+    const struct identity *identity = identity_of(set, entry);
+    if (!identity)
+        return -ENOMEM;
+    struct agreement agreement;
+    bool ok = agreement_for_reading(set->agreements, &agreement, &entry->generation, identity,
+                                    header_capsule(header)) &&
+              header_open(keys, header, &digest, entry->generation.secret, &agreement, identity);
+    secret_wipe(&agreement, sizeof agreement);
+    return ok ? 0 : -EIO;
+}
+
+int generations_set_header_flags(struct generations *set, uint8_t header[HEADER_SIZE],
+                                 unsigned flags)
+{
+    struct header_digest digest;
+    int error;
+    const struct entry *entry = authenticate(set, &digest, header, &error);
+    if (!entry)
+        return error;
+    return header_set_flags(header, flags, &digest, entry->generation.secret) ? 0 : -ENOMEM;
+}

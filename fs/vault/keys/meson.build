@@ -1,0 +1,15 @@
+vault_sources += files(
+  'change.c',
+  'create.c',
+  'generations.c',
+  'members.c',
+  'mount_lock.c',
+  'refresh.c',
+  'retire.c',
+  'state.c',
+  'unlock.c',
+  'vault.c',
+  'vault_file_load.c',
+  'vault_file_save.c',
+  'x25519_cache.c',
+)

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "fs/util/problem.h"
+#include "fs/vault/keys/vault.h"
+
+/* Drops from the vault file each generation that was already old when the vault was opened, and
+ * whose number is not in in_use. Generations that share a number stay or go together. Whatever
+ * replaced their files must have been synced first. */
+bool vault_retire_generations(struct vault *vault, const uint32_t *in_use, size_t in_use_count,
+                              size_t *retired_count, struct problem *problem);

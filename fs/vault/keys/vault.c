@@ -1,0 +1,80 @@
+#include <errno.h>
+
+#include "crypto/base/secret.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/keys/vault_private.h"
+
+void vault_close(struct vault *vault)
+{
+    if (!vault)
+        return;
+    identity_free(vault->identity);
+    generations_free(vault->generations);
+    if (vault->names)
+        name_cipher_free(vault->names);
+    cleanup_descriptor(&vault->root_fd);
+    cleanup_descriptor(&vault->state_fd);
+    free(vault->path);
+    pthread_mutex_destroy(&vault->follow_lock);
+    pthread_mutex_destroy(&vault->status_lock);
+    secret_free(vault);
+}
+
+const char *vault_path(const struct vault *vault)
+{
+    return vault->path;
+}
+
+int vault_root_fd(const struct vault *vault)
+{
+    return vault->root_fd;
+}
+
+const struct name_cipher *vault_names(const struct vault *vault)
+{
+    return vault->names;
+}
+
+size_t vault_name_limit(const struct vault *vault)
+{
+    return vault->name_limit;
+}
+
+bool vault_can_read(const struct vault *vault)
+{
+    return vault->identity != NULL;
+}
+
+bool vault_is_writable(const struct vault *vault)
+{
+    return vault->writable;
+}
+
+uint32_t vault_newest_generation(const struct vault *vault)
+{
+    return generations_newest(vault->generations)->number;
+}
+
+int vault_new_header(struct vault *vault, uint8_t header[HEADER_SIZE], struct file_keys *keys)
+{
+    int error = vault_refresh(vault);
+    return error ? error : generations_new_header(vault->generations, header, keys);
+}
+
+int vault_open_header(struct vault *vault, const uint8_t header[HEADER_SIZE],
+                      struct file_keys *keys)
+{
+    if (!vault_can_read(vault))
+        return -EACCES;
+    int error = generations_open_header(vault->generations, header, keys);
+    /* A merge can bring a generation under a number that we know, so a bad MAC counts too. */
+    if (error != -ENOKEY && error != -EIO)
+        return error;
+    (void)vault_refresh(vault);
+    return generations_open_header(vault->generations, header, keys);
+}
+
+int vault_set_header_flags(struct vault *vault, uint8_t header[HEADER_SIZE], unsigned flags)
+{
+    return generations_set_header_flags(vault->generations, header, flags);
+}

@@ -1,0 +1,50 @@
+/* What unlocking, following and changing the vault file share. */
+#pragma once
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "fs/vault/keys/generations.h"
+#include "fs/vault/keys/state.h"
+#include "fs/vault/keys/vault.h"
+#include "fs/vault/keys/vault_file_load.h"
+
+/* In secret memory. */
+struct vault {
+    char *path;
+    int root_fd;
+    int state_fd;
+    unsigned name_limit;
+    uint8_t name_secret[NAME_SECRET_SIZE];
+    struct name_cipher *names;
+    struct generations *generations;
+    /* The member that unlocked it, to open later vault files. NULL under a write key. */
+    struct identity *identity;
+    /* The user accepted the vault file, and the state folder could not be told. */
+    bool ignores_state;
+    atomic_bool writable;
+
+    /* Held while a changed vault file is read. Guards newest, whose keyring is NULL. */
+    pthread_mutex_t follow_lock;
+    struct sighting newest;
+
+    /* Guards the three below it. Taken after follow_lock. */
+    pthread_mutex_t status_lock;
+    struct stat file_status;
+    bool file_unusable;
+    int64_t retry_time;
+};
+
+/* Whether it agrees in all that never changes. */
+bool vault_owns_keyring(const struct vault *vault, const struct keyring *keyring);
+
+/* Whether the keyring is of this vault and descends from its newest generation. */
+bool vault_is_continued_by(const struct vault *vault, const struct keyring *keyring);
+
+/* Whether the file is of the write key's generation. If not, it fails with what to do. */
+bool vault_check_write_key(const struct vault *vault, const struct loaded_vault_file *stored,
+                           struct problem *problem);
+
+/* Whether the file has been replaced since it was opened. If so, a change on this machine may have
+ * overtaken its reader, and only the new file can be judged. */
+bool vault_file_overtaken(const struct vault *vault, const struct loaded_vault_file *stored);

@@ -1,0 +1,21 @@
+/* Saves X25519 work: new files share an agreement for a minute, and readers remember results.
+ * Any number of threads may use it. */
+#pragma once
+
+#include "crypto/format/keyring.h"
+
+struct x25519_cache;
+
+struct x25519_cache *x25519_cache_new(void);
+
+/* Wipes them. Accepts NULL. */
+void x25519_cache_free(struct x25519_cache *cache);
+
+/* In both, the generation's address stands for it, so it must outlive the cache. */
+bool agreement_for_writing(struct x25519_cache *cache, struct agreement *agreement,
+                           const struct generation *generation, const struct public_key *key);
+
+/* Only for the capsule of an authentic header. */
+bool agreement_for_reading(struct x25519_cache *cache, struct agreement *agreement,
+                           const struct generation *generation, const struct identity *identity,
+                           const uint8_t capsule[CAPSULE_SIZE]);

@@ -1,0 +1,81 @@
+#include "fs/vault/tree/dir.h"
+
+#include <fcntl.h>
+#include <string.h>
+
+#include "fs/store/backing.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/tree/stored_name.h"
+
+int dir_open_root(struct dir *dir, struct vault *vault)
+{
+    *dir = (struct dir){.vault = vault};
+    memcpy(dir->iv, name_root_iv(vault_names(vault)), sizeof dir->iv);
+    memcpy(dir->unpinned_iv, dir->iv, sizeof dir->iv);
+    dir->fd = errno_result(openat(vault_root_fd(vault), ".", O_PATH | O_DIRECTORY | O_CLOEXEC));
+    return dir->fd < 0 ? dir->fd : 0;
+}
+
+static int read_pin(struct dir *dir)
+{
+    uint8_t pin[PIN_SIZE];
+    uint8_t iv[DIRECTORY_IV_SIZE];
+    int size = backing_read_small((struct place){dir->fd, PIN_FILE_NAME}, pin, sizeof pin);
+    if (size < 0 && size != -ENOENT && size != -EBADMSG)
+        return size;
+    if (size == -ENOENT)
+        dir->pin = PIN_ABSENT;
+    else if (size == (int)PIN_SIZE && pin_open(vault_names(dir->vault), iv, pin))
+        dir->pin = PIN_PRESENT;
+    else
+        dir->pin = PIN_DAMAGED;
+    memcpy(dir->iv, dir->pin == PIN_PRESENT ? iv : dir->unpinned_iv, sizeof iv);
+    return 0;
+}
+
+int dir_open(struct dir *dir, const struct dir *parent, const char *stored_name)
+{
+    return dir_open_as(dir, parent, stored_name, stored_name);
+}
+
+int dir_open_as(struct dir *dir, const struct dir *parent, const char *stored_name,
+                const char *true_name)
+{
+    *dir = (struct dir){.vault = parent->vault, .fd = -1};
+    if (!stored_name_tag(dir->unpinned_iv, true_name))
+        return -EBADMSG;
+    dir->fd = openat(parent->fd, stored_name, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    int result = dir->fd < 0 ? -errno : read_pin(dir);
+    if (result < 0)
+        dir_close(dir);
+    return result;
+}
+
+void dir_close(struct dir *dir)
+{
+    if (dir->fd >= 0)
+        close(take_descriptor(&dir->fd));
+}
+
+static int write_pin_now(void *context)
+{
+    const struct dir *dir = context;
+    uint8_t pin[PIN_SIZE];
+    if (!pin_seal(vault_names(dir->vault), pin, dir->iv))
+        return -EIO;
+    struct stat before;
+    if (fstat(dir->fd, &before) < 0)
+        return -errno;
+    int result = backing_write_small((struct place){dir->fd, PIN_FILE_NAME}, pin, sizeof pin);
+    if (result < 0)
+        return result;
+    /* Renaming a directory does not change its mtime. Only its owner can put that back. */
+    (void)utimensat(dir->fd, ".", (struct timespec[]){{.tv_nsec = UTIME_OMIT}, before.st_mtim}, 0);
+    return backing_sync_directory(dir->fd);
+}
+
+int dir_write_pin(const struct dir *dir)
+{
+    struct dir copy = *dir;
+    return backing_with_access((struct place){dir->fd, NULL}, S_IRWXU, write_pin_now, &copy);
+}

@@ -1,0 +1,38 @@
+/* An open directory of the vault, and the IV under which its names are sealed. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "crypto/format/name.h"
+#include "fs/vault/keys/vault.h"
+
+enum pin_state {
+    PIN_ABSENT,
+    PIN_PRESENT,
+    /* The IV is unknown: no name can be found or made. */
+    PIN_DAMAGED,
+};
+
+/* Does not change once open, so threads may share it. */
+struct dir {
+    struct vault *vault;
+    int fd; /* O_PATH */
+    enum pin_state pin;
+    uint8_t iv[DIRECTORY_IV_SIZE];
+    /* What the IV would be without a pin. */
+    uint8_t unpinned_iv[DIRECTORY_IV_SIZE];
+};
+
+int dir_open_root(struct dir *dir, struct vault *vault);
+
+/* -ENOTDIR for anything but a directory, and so for a symbolic link to one. */
+int dir_open(struct dir *dir, const struct dir *parent, const char *stored_name);
+
+/* The same for a directory whose stored name is damaged: the tag is taken from true_name. */
+int dir_open_as(struct dir *dir, const struct dir *parent, const char *stored_name,
+                const char *true_name);
+
+void dir_close(struct dir *dir);
+
+/* Writes and syncs a pin for dir->iv, so that the directory's names outlive a rename. */
+int dir_write_pin(const struct dir *dir);

@@ -1,0 +1,161 @@
+#include "fs/vault/tree/entry.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "crypto/base/random.h"
+#include "fs/util/cleanup.h"
+#include "fs/vault/content/layout.h"
+#include "fs/vault/tree/leftovers.h"
+#include "fs/vault/tree/side_file.h"
+
+static int prepare(const struct entry *entry)
+{
+    return side_file_ensure(entry->dir, &entry->name);
+}
+
+static int settle(const struct entry *entry, int result)
+{
+    side_file_settle(entry->dir, &entry->name);
+    return result;
+}
+
+int entry_create(const struct entry *entry, mode_t mode)
+{
+    int result = prepare(entry);
+    if (result == 0)
+        result = errno_result(openat(entry->dir->fd, entry->name.text,
+                                     O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, mode & ALLPERMS));
+    return settle(entry, result);
+}
+
+int entry_make(const struct entry *entry, mode_t mode, dev_t device)
+{
+    struct place place = entry_place(entry);
+    int result = prepare(entry);
+    if (result == 0)
+        result = errno_result(S_ISDIR(mode) ? mkdirat(place.fd, place.name, mode & ALLPERMS)
+                                            : mknodat(place.fd, place.name, mode, device));
+    return settle(entry, result);
+}
+
+int entry_symlink(const struct entry *entry, const char *target)
+{
+    if (strlen(target) > LINK_PLAIN_MAX)
+        return -ENAMETOOLONG;
+    uint8_t nonce[NAME_NONCE_SIZE];
+    char stored[LINK_STORED_MAX + 1];
+    if (!random_bytes(nonce, sizeof nonce) ||
+        !link_seal(vault_names(entry->dir->vault), stored, target, nonce))
+        return -EIO;
+    int result = prepare(entry);
+    if (result == 0)
+        result = errno_result(symlinkat(stored, entry->dir->fd, entry->name.text));
+    return settle(entry, result);
+}
+
+int entry_link(const struct entry *entry, struct place existing)
+{
+    int result = prepare(entry);
+    if (result == 0)
+        result =
+            errno_result(linkat(existing.fd, existing.name, entry->dir->fd, entry->name.text, 0));
+    return settle(entry, result);
+}
+
+int entry_unlink(const struct entry *entry)
+{
+    return settle(entry, errno_result(unlinkat(entry->dir->fd, entry->name.text, 0)));
+}
+
+/* Runs a call that needs the entry, if it is a directory, to be empty. It may look so to the user
+ * and still hold a pin, side files or foreign files. */
+static int run_on_emptied(const struct entry *entry, int (*call)(const void *), const void *context)
+{
+    int result = call(context);
+    if (result != -ENOTEMPTY && result != -EEXIST)
+        return result;
+    struct dir dir;
+    int opened = dir_open(&dir, entry->dir, entry->name.text);
+    if (opened < 0)
+        return opened == -ENOTDIR ? result : opened;
+    result = leftovers_clear(&dir);
+    if (result == 0) {
+        result = call(context);
+        if (result < 0 && dir.pin == PIN_PRESENT)
+            (void)dir_write_pin(&dir);
+    }
+    dir_close(&dir);
+    return result;
+}
+
+static int remove_directory_now(const void *context)
+{
+    const struct entry *entry = context;
+    return errno_result(unlinkat(entry->dir->fd, entry->name.text, AT_REMOVEDIR));
+}
+
+int entry_remove_directory(const struct entry *entry)
+{
+    return settle(entry, run_on_emptied(entry, remove_directory_now, entry));
+}
+
+static int pin_if_directory(const struct entry *entry)
+{
+    struct dir child;
+    int result = dir_open(&child, entry->dir, entry->name.text);
+    if (result < 0)
+        return result == -ENOTDIR ? 0 : result;
+    if (child.pin == PIN_ABSENT)
+        result = dir_write_pin(&child);
+    dir_close(&child);
+    return result;
+}
+
+struct renaming {
+    struct place from;
+    struct place to;
+    unsigned flags;
+};
+
+static int rename_now(const void *context)
+{
+    const struct renaming *renaming = context;
+    struct place from = renaming->from;
+    struct place to = renaming->to;
+    return errno_result(renameat2(from.fd, from.name, to.fd, to.name, renaming->flags));
+}
+
+int entry_rename(const struct entry *from, const struct entry *to, unsigned flags)
+{
+    if (flags & ~(unsigned)(RENAME_NOREPLACE | RENAME_EXCHANGE))
+        return -EINVAL;
+    struct renaming renaming = {entry_place(from), entry_place(to), flags};
+    int result = pin_if_directory(from);
+    if (result == 0 && (flags & RENAME_EXCHANGE))
+        result = pin_if_directory(to);
+    if (result == 0)
+        result = prepare(to);
+    if (result == 0)
+        result = flags ? rename_now(&renaming) : run_on_emptied(to, rename_now, &renaming);
+    return settle(from, settle(to, result));
+}
+
+int entry_read_link(const struct vault *vault, struct place place, char target[LINK_PLAIN_MAX + 1])
+{
+    char stored[LINK_STORED_MAX + 2];
+    ssize_t length = readlinkat(place.fd, place.name, stored, sizeof stored - 1);
+    if (length < 0)
+        return -errno;
+    stored[length] = '\0';
+    return link_open(vault_names(vault), target, stored) ? 0 : -EBADMSG;
+}
+
+void entry_plain_status(struct stat *status)
+{
+    if (S_ISREG(status->st_mode))
+        status->st_size = (off_t)plain_size_of((uint64_t)status->st_size);
+    else if (S_ISLNK(status->st_mode))
+        status->st_size = (off_t)link_plain_size((size_t)status->st_size);
+}

@@ -1,0 +1,156 @@
+#include <stdio.h>
+#include <string.h>
+
+#include "fs/cli/options.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/log.h"
+#include "fs/vault/keys/create.h"
+#include "fs/vault/keys/vault.h"
+#include "keytool/common/commands.h"
+#include "keytool/keys/enrol.h"
+
+struct request {
+    const char *folder;
+    struct passphrase_source source;
+    struct option_list recipients;
+    const char *label;
+    bool recovery_key;
+    struct kdf_cost cost;
+    uint64_t name_max;
+};
+
+struct founders {
+    size_t count;
+    struct recruit recruits[MEMBER_MAX];
+    char labels[MEMBER_MAX][LABEL_MAX + 1];
+};
+
+static bool label_taken(const struct founders *founders, const char *label)
+{
+    for (size_t i = 0; i < founders->count; i++)
+        if (strcmp(founders->labels[i], label) == 0)
+            return true;
+    return false;
+}
+
+/* Makes room for one more. Two key files may have one base name, so the second gets a number. */
+static const char *next_label(struct founders *founders, const char *wanted)
+{
+    char *label = founders->labels[founders->count];
+    (void)snprintf(label, LABEL_MAX + 1, "%s", wanted);
+    for (unsigned number = 2; label_taken(founders, label); number++)
+        (void)snprintf(label, LABEL_MAX + 1, "%.240s-%u", wanted, number);
+    founders->count++;
+    return label;
+}
+
+static struct recruit *last_recruit(struct founders *founders)
+{
+    return &founders->recruits[founders->count - 1];
+}
+
+static bool wants_recovery_key(void)
+{
+    (void)fputs("Make a recovery key, in case the passphrase is lost? [Y/n] ", stderr);
+    char answer[64];
+    return fgets(answer, sizeof answer, stdin) && strchr("yY\r\n", answer[0]);
+}
+
+static bool gather(struct founders *founders, struct request *request, struct problem *problem)
+{
+    const struct passphrase_source *source = &request->source;
+    bool is_scripted = source->file || source->command;
+    bool has_passphrase = is_scripted || request->recipients.count == 0;
+    const char *owner = NULL;
+    if (has_passphrase)
+        owner = next_label(founders, request->label ? request->label : "owner");
+    for (size_t i = 0; i < request->recipients.count; i++) {
+        const char *path = request->recipients.items[i];
+        char base[LABEL_MAX + 1];
+        label_of_key_file(base, path);
+        const char *label =
+            next_label(founders, founders->count == 0 && request->label ? request->label : base);
+        if (!recruit_with_key_file(last_recruit(founders), label, path, problem))
+            return false;
+    }
+    if (has_passphrase &&
+        !recruit_with_passphrase(&founders->recruits[0], owner, source, request->cost, problem))
+        return false;
+    /* Only one who has just typed a passphrase is there to answer. */
+    if (!request->recovery_key && has_passphrase && !is_scripted && isatty(STDIN_FILENO) &&
+        isatty(STDOUT_FILENO))
+        request->recovery_key = wants_recovery_key();
+    if (!request->recovery_key)
+        return true;
+    const char *label = next_label(founders, RECOVERY_LABEL);
+    return recruit_for_recovery(last_recruit(founders), label, problem);
+}
+
+static bool create(struct founders *founders, const struct request *request,
+                   struct problem *problem)
+{
+    struct new_member *members[MEMBER_MAX];
+    for (size_t i = 0; i < founders->count; i++)
+        members[i] = founders->recruits[i].member;
+    if (!vault_create(request->folder, members, founders->count, (size_t)request->name_max,
+                      problem))
+        return false;
+    log_line("created the vault; back up %s/" VAULT_FILE_NAME ", as no file opens without it",
+             request->folder);
+    return !request->recovery_key ||
+           recovery_key_print(last_recruit(founders), founders->labels[founders->count - 1],
+                              problem);
+}
+
+static bool parse(struct request *request, int argc, char **argv, struct problem *problem)
+{
+    const char *cost = NULL;
+    const char *name_max = NULL;
+    const struct option_spec options[] = {
+        PASSPHRASE_OPTIONS(&request->source),
+        {.name = "recipient",
+         .shown = "FILE",
+         .list = &request->recipients,
+         .help = "make this public key a member; may be repeated"},
+        {.name = "label",
+         .shown = "LABEL",
+         .value = &request->label,
+         .help = "what to call the first member"},
+        {.name = "recovery-key", .flag = &request->recovery_key, .help = "print a recovery key"},
+        KDF_COST_OPTION(&cost),
+        {.name = "name-max",
+         .shown = "BYTES",
+         .value = &name_max,
+         .help = "the longest name on any store that will hold the vault"},
+        {.shown = "VAULT", .value = &request->folder, .required = true},
+        {0},
+    };
+    const struct usage usage = {
+        "pcafs-keytool init",
+        "Creates a vault in a new or empty folder.\nWith --recipient it asks for no passphrase.",
+        options};
+    return options_parse(&usage, argc, argv, problem) &&
+           kdf_cost_parse(&request->cost, cost, problem) &&
+           (!request->label || label_check(request->label, problem)) &&
+           (!name_max || options_number(&request->name_max, "--name-max", name_max, STORE_NAME_MIN,
+                                        STORE_NAME_MAX, problem));
+}
+
+bool command_init(int argc, char **argv, struct problem *problem)
+{
+    struct request request = {0};
+    if (!parse(&request, argc, argv, problem))
+        return false;
+    bool has_passfile = request.source.file || request.source.command;
+    if (request.recipients.count + has_passfile + request.recovery_key > MEMBER_MAX)
+        return fail(problem, STATUS_USAGE, "a vault can have only %d members", MEMBER_MAX);
+    if (!vault_check_new(request.folder, problem))
+        return false;
+    AUTO_FREE struct founders *founders = calloc(1, sizeof *founders);
+    if (!founders)
+        return fail(problem, STATUS_FAILED, "out of memory");
+    bool ok = gather(founders, &request, problem) && create(founders, &request, problem);
+    for (size_t i = 0; i < founders->count; i++)
+        recruit_free(&founders->recruits[i]);
+    return ok;
+}

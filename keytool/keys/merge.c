@@ -1,0 +1,138 @@
+#include <string.h>
+#include <unistd.h>
+
+#include "fs/cli/options.h"
+#include "fs/util/log.h"
+#include "keytool/common/commands.h"
+#include "keytool/common/keyholder.h"
+
+struct merger {
+    struct vault *vault;
+    const char *path;
+    struct keyring *other;
+    /* For the report, which is made only once the change is stored. */
+    struct keyring *before;
+    bool forked;
+    size_t gained;
+    uint32_t number;
+};
+
+static bool read_other(const struct vault_key *key, void *context, struct problem *problem)
+{
+    struct merger *merger = context;
+    merger->other = vault_read_other_keyring(merger->vault, merger->path, key, problem);
+    return merger->other != NULL;
+}
+
+static bool unlock_other(struct merger *merger, const struct credential_options *credential,
+                         struct problem *problem)
+{
+    if (!credential->passfile && !credential->identity) {
+        if (read_other(NULL, merger, problem) || problem->status != STATUS_WRONG_KEY)
+            return merger->other != NULL;
+        if (!isatty(STDIN_FILENO))
+            return fail(problem, STATUS_WRONG_KEY,
+                        "your key does not open %s; give one that does with --other-passfile or "
+                        "--other-identity",
+                        merger->path);
+    }
+    return credential_use(credential, "Passphrase of the other vault file", read_other, merger,
+                          problem);
+}
+
+/* One that the other line lacks may have been removed there, and must not get that line's keys. */
+static bool is_dropped(const struct merger *merger, const struct member *member)
+{
+    return merger->forked && !keyring_find_key(merger->other, member->key_hash) &&
+           memcmp(member->key_hash, vault_own_key_hash(merger->vault), HASH_SIZE) != 0;
+}
+
+static enum edit_result merge(struct keyring *keyring, void *context, struct problem *problem)
+{
+    struct merger *merger = context;
+    for (size_t i = 0; i < keyring->member_count; i++) {
+        merger->before->members[i] = keyring->members[i];
+        merger->before->members[i].public_key = NULL;
+    }
+    merger->before->member_count = keyring->member_count;
+    size_t count = keyring->generation_count;
+    uint32_t number = keyring_newest(keyring)->number;
+    if (rotation_result(keyring_merge(keyring, merger->other), problem) == EDIT_FAILED)
+        return EDIT_FAILED;
+    merger->number = keyring_newest(keyring)->number;
+    merger->forked = merger->number != number;
+    merger->gained = keyring->generation_count - count - merger->forked;
+    for (size_t i = keyring->member_count; i-- > 0;)
+        if (is_dropped(merger, &keyring->members[i]))
+            keyring_remove_member(keyring, &keyring->members[i]);
+    return merger->forked || merger->gained > 0 ? EDIT_CHANGED : EDIT_UNCHANGED;
+}
+
+static void tell_of_own_member(const struct merger *merger, const struct member *member)
+{
+    if (keyring_find_key(merger->other, member->key_hash))
+        return;
+    const char *difference =
+        keyring_find_label(merger->other, member->label) ? "has another key in" : "is not in";
+    const char *result = "it stays a member";
+    if (is_dropped(merger, member))
+        result = "it is no longer a member; add it again if it should be";
+    else if (merger->forked)
+        result = "it stays, as you unlocked with it; if it was revoked there, revoke it again";
+    log_line("\"%s\" %s %s: %s", member->label, difference, merger->path, result);
+}
+
+static void tell(const struct merger *merger, const char *folder)
+{
+    log_line("took %zu generation%s from %s, which can now be moved out of the vault",
+             merger->gained, merger->gained == 1 ? "" : "s", merger->path);
+    for (size_t i = 0; i < merger->before->member_count; i++)
+        tell_of_own_member(merger, &merger->before->members[i]);
+    for (size_t i = 0; i < merger->other->member_count; i++) {
+        const struct member *member = &merger->other->members[i];
+        if (!keyring_find_key(merger->before, member->key_hash) &&
+            !keyring_find_label(merger->before, member->label))
+            log_line("\"%s\" is only in %s: it is not a member; add it if it should be",
+                     member->label, merger->path);
+    }
+    if (merger->forked)
+        tell_of_rotation(folder, merger->number);
+}
+
+bool command_merge(int argc, char **argv, struct problem *problem)
+{
+    struct keyholder holder = {0};
+    struct credential_options other = {0};
+    struct merger merger = {0};
+    const struct option_spec options[] = {
+        KEYHOLDER_OPTIONS(&holder),
+        {.name = "other-passfile",
+         .shown = "FILE",
+         .value = &other.passfile,
+         .help = "the passphrase of the copy, if yours does not open it"},
+        {.name = "other-identity",
+         .shown = "FILE",
+         .value = &other.identity,
+         .help = "a key of the copy, if yours does not open it"},
+        {.shown = "FILE", .value = &merger.path, .required = true},
+        {0},
+    };
+    const struct usage usage = {
+        "pcafs-keytool merge",
+        "Takes in the generations of FILE, a conflict copy or a backup of " VAULT_FILE_NAME ".\n"
+        "If FILE has rotated on its own, it rotates and keeps only you and the members of both.",
+        options};
+    if (!options_parse(&usage, argc, argv, problem))
+        return false;
+    merger.vault = keyholder_unlock(&holder, VAULT_WILL_MERGE, problem);
+    merger.before = keyring_alloc();
+    bool ok = merger.vault && (merger.before || fail(problem, STATUS_FAILED, "out of memory")) &&
+              unlock_other(&merger, &other, problem) &&
+              vault_change(merger.vault, merge, &merger, problem);
+    if (ok)
+        tell(&merger, holder.folder);
+    keyring_free(merger.before);
+    keyring_free(merger.other);
+    vault_close(merger.vault);
+    return ok;
+}

@@ -1,0 +1,4 @@
+keytool_sources += files(
+  'decrypt.c',
+  'encrypt.c',
+)

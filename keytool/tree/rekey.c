@@ -1,0 +1,67 @@
+#include <inttypes.h>
+
+#include "fs/cli/options.h"
+#include "fs/offline/rekey.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/log.h"
+#include "fs/vault/keys/mount_lock.h"
+#include "keytool/common/commands.h"
+#include "keytool/common/keyholder.h"
+#include "keytool/tree/findings.h"
+
+static bool conclude(const struct findings *findings, const struct rekey_result *result,
+                     const char *folder, struct problem *problem)
+{
+    const uint64_t *found = findings->reporter.kind_counts;
+    const char *state = result->is_incomplete ? "old keys are still needed" : "not all is re-keyed";
+    if (found[DAMAGE_BLOCKS] + found[DAMAGE_HEADER] > 0)
+        return fail(problem, STATUS_DAMAGE,
+                    "%s; restore or delete the damaged files, or run pcafs-keytool fsck --repair "
+                    "%s, and then rekey again",
+                    state, folder);
+    if (findings_damage(findings) > 0)
+        return fail(problem, STATUS_DAMAGE, "%s; see to what is listed above, and rekey again",
+                    state);
+    return !result->is_incomplete ||
+           fail(problem, STATUS_FAILED, "%s, by files that arrived meanwhile; rekey again", state);
+}
+
+static bool run(struct vault *vault, const char *folder, struct problem *problem)
+{
+    struct findings findings;
+    struct rekey_result result;
+    findings_start(&findings, "re-keying");
+    bool ok = vault_rekey(vault, &findings.reporter, &result, problem);
+    progress_clear(&findings.progress);
+    if (!ok)
+        return false;
+    if (result.retired > 0)
+        log_line("back up %s/" VAULT_FILE_NAME " again; older backups of the files need an older "
+                 "copy of it",
+                 folder);
+    if (!findings_end(&findings, folder, result.error, problem))
+        return false;
+    (void)printf("re-encrypted %" PRIu64 " file%s, and retired %zu generation%s\n",
+                 result.rewritten.files, plural(result.rewritten.files), result.retired,
+                 plural(result.retired));
+    return conclude(&findings, &result, folder, problem);
+}
+
+bool command_rekey(int argc, char **argv, struct problem *problem)
+{
+    struct keyholder holder = {0};
+    const struct option_spec options[] = {KEYHOLDER_OPTIONS(&holder), {0}};
+    const struct usage usage = {
+        "pcafs-keytool rekey",
+        "Re-encrypts the files of older generations, and then retires those generations.\n"
+        "It can be stopped at any moment and run again.",
+        options,
+    };
+    if (!options_parse(&usage, argc, argv, problem))
+        return false;
+    AUTO_CLOSE int lock = mount_lock_take(holder.folder, MOUNT_LOCK_EXCLUSIVE, problem);
+    struct vault *vault = lock < 0 ? NULL : keyholder_unlock(&holder, VAULT_MUST_WRITE, problem);
+    bool ok = vault && run(vault, holder.folder, problem);
+    vault_close(vault);
+    return ok;
+}

@@ -1,0 +1,233 @@
+# Shared by the bats tests: `load ../lib/helpers`. Each test starts in an empty folder of its own, with
+#   $VAULT, $MNT   paths for a vault and its mount point, neither made yet
+#   $PASSFILE      a file that holds $PASSPHRASE
+# A file with a setup or teardown of its own calls common_setup or common_teardown from it.
+# `! command` never fails a bats test: use refute.
+
+bats_require_minimum_version 1.5.0
+
+ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+BUILD=$(cd "$ROOT" && realpath -m "${PCAFS_BUILD:-build}")
+PATH=$BUILD/keytool:$BUILD/fs/mount:$PATH
+PASSPHRASE='correct horse battery staple'
+WAIT_SECONDS=60
+
+common_setup() {
+    WORK=$(realpath "$BATS_TEST_TMPDIR")/work
+    RECORDS=${WORK%/work}/records
+    VAULT=$WORK/vault
+    MNT=$WORK/mnt
+    PASSFILE=$WORK/passphrase
+    export XDG_STATE_HOME=$WORK/state
+    # Reports go to files, so that one from a daemon or an expected failure is not missed.
+    export ASAN_OPTIONS=${ASAN_OPTIONS:+$ASAN_OPTIONS:}log_path=$RECORDS/sanitizer
+    export UBSAN_OPTIONS=${UBSAN_OPTIONS:+$UBSAN_OPTIONS:}log_path=$RECORDS/sanitizer
+    mkdir -p "$WORK" "$RECORDS"
+    printf '%s\n' "$PASSPHRASE" >"$PASSFILE"
+    cd "$WORK" || return
+}
+
+# Unmounts all that is mounted in the test's folder, and stops all that it started.
+common_teardown() {
+    local result=0 record target
+    cd / || return
+    stop_background
+    while IFS= read -r target; do
+        printf -v target '%b' "$target"
+        [[ $target == "$WORK"/* ]] || continue
+        fusermount3 -uz "$target" 2>/dev/null || umount -l "$target" || result=1
+    done < <(findmnt -rn -o TARGET | tac)
+    for record in "$RECORDS"/*.daemon; do
+        [[ ! -e $record ]] || reap_daemon "${record%.daemon}" || result=1
+    done
+    if [[ -z ${BATS_TEST_COMPLETED:-} ]]; then
+        tail -v -n 20 "$RECORDS"/*.log 2>/dev/null || true
+    fi
+    chmod -R u+rwX "$WORK" 2>/dev/null || true
+    assert_no_sanitizer_report && return "$result"
+}
+
+setup() {
+    common_setup
+}
+
+teardown() {
+    common_teardown
+}
+
+# ---- Assertions. Those about $status and $output come after `run`.
+
+fail() {
+    printf '%s\n' "$@" >&2
+    return 1
+}
+
+# refute COMMAND...: it fails, and not by a signal or for want of the command.
+refute() {
+    local result=0
+    "$@" || result=$?
+    ((result > 0 && result < 126)) || fail "expected a failure, got status $result: $*"
+}
+
+# assert_equal ACTUAL EXPECTED
+assert_equal() {
+    [[ $1 == "$2" ]] || fail "expected: $2" "     got: $1"
+}
+
+# assert_contains TEXT PART
+assert_contains() {
+    [[ $1 == *"$2"* ]] || fail "expected to find: $2" "in: $1"
+}
+
+# refute_contains TEXT PART
+refute_contains() {
+    [[ $1 != *"$2"* ]] || fail "expected not to find: $2" "in: $1"
+}
+
+# assert_status STATUS [PART]: the last `run` gave that status, and its output has that part.
+# shellcheck disable=SC2154 # run sets both
+assert_status() {
+    ((status == $1)) || fail "expected status $1, got $status" "output: $output" || return
+    assert_contains "$output" "${2:-}"
+}
+
+# assert_fails STATUS PART COMMAND...: runs it, and wants that status and that part of a message.
+assert_fails() {
+    run "${@:3}"
+    assert_status "$1" "$2"
+}
+
+assert_no_sanitizer_report() {
+    local reports=("$RECORDS"/sanitizer.*)
+    [[ ! -e ${reports[0]} ]] || fail "$(cat "${reports[@]}")" || return
+    # With gcc, UBSan beside ASan ignores log_path.
+    ! grep -s -A 20 -E 'runtime error:|Sanitizer' "$RECORDS"/*.log >&2
+}
+
+require_root() {
+    ((EUID == 0)) || skip 'needs root'
+}
+
+# Sets $SHARED to the folder of outside vectors.
+require_shared() {
+    SHARED=$ROOT/../shared
+    [[ -d $SHARED ]] || skip 'needs ../shared'
+}
+
+# ---- Processes
+
+# wait_until COMMAND...: tries until it succeeds.
+wait_until() {
+    local deadline=$((SECONDS + WAIT_SECONDS))
+    until "$@"; do
+        ((SECONDS < deadline)) || fail "timed out waiting for: $*" || return
+        sleep 0.02
+    done
+}
+
+has_exited() {
+    local stat
+    ! { read -r stat <"/proc/$1/stat"; } 2>/dev/null || [[ ${stat##*) } == Z* ]]
+}
+
+# in_background COMMAND...: sets $BACKGROUND_PID. The teardown stops it if it still runs.
+in_background() {
+    "$@" 3>&- &
+    BACKGROUND_PID=$!
+    echo "$BACKGROUND_PID" >>"$RECORDS/background"
+}
+
+stop_background() {
+    local pid
+    [[ -e $RECORDS/background ]] || return 0
+    for pid in $(jobs -p); do
+        grep -qx "$pid" "$RECORDS/background" || continue
+        kill -KILL "$pid" 2>/dev/null || true
+        wait "$pid" 2>/dev/null || true
+    done
+}
+
+# on_terminal [PROMPT ANSWER]... -- COMMAND...: see terminal.py.
+on_terminal() {
+    "$ROOT/tests/lib/terminal.py" "$@"
+}
+
+# ---- Vaults and mounts. Call these directly, not through `run` or in a subshell.
+
+# make_vault [VAULT [OPTION...]]
+make_vault() {
+    pcafs-keytool init --kdf-cost test --passfile "$PASSFILE" "${@:2}" "${1:-$VAULT}" >/dev/null
+}
+
+# The stem of the files that hold a mount's log and process id.
+mount_record() {
+    local path=${1:-$MNT}
+    [[ $path == /* ]] || path=$PWD/$path
+    echo "$RECORDS/$(cksum <<<"$path" | cut -d ' ' -f 1)"
+}
+
+# is_mounted [MOUNTPOINT]
+is_mounted() {
+    findmnt --mountpoint "$(realpath -ms "${1:-$MNT}")" >/dev/null
+}
+
+mounted_or_exited() {
+    is_mounted "$1" || has_exited "$2"
+}
+
+# mount_vault [VAULT MOUNTPOINT] [OPTION...]
+# Unlocks with $PASSFILE unless an option names another way. Sets $MOUNT_PID and $MOUNT_LOG.
+# The array MOUNT_WRAPPER, if set, is a command that execs pcafs, such as (prlimit --nofile=1024).
+mount_vault() {
+    local vault=$VAULT target=$MNT unlock=(--passfile "$PASSFILE") record
+    if [[ $# -ge 2 && $1 != -* ]]; then
+        vault=$1 target=$2
+        shift 2
+    fi
+    [[ ! $* =~ --(passfile|extpass|identity|write-key)|(passfile|identity|write_key)= ]] || unlock=()
+    mkdir -p "$target"
+    record=$(mount_record "$target")
+    MOUNT_LOG=$record.log
+    "${MOUNT_WRAPPER[@]}" pcafs -f "${unlock[@]}" "$@" "$vault" "$target" \
+        </dev/null >"$MOUNT_LOG" 2>&1 3>&- &
+    MOUNT_PID=$!
+    echo "$MOUNT_PID" >"$record.daemon"
+    wait_until mounted_or_exited "$target" "$MOUNT_PID" || return
+    is_mounted "$target" || { reap_daemon "$record" && fail 'pcafs exited without mounting'; }
+}
+
+# Waits for the daemon of a record, and fails unless it exits with 0.
+reap_daemon() {
+    local pid result=0
+    pid=$(<"$1.daemon")
+    rm "$1.daemon"
+    wait_until has_exited "$pid" || kill -KILL "$pid"
+    wait "$pid" || result=$?
+    ((result == 0)) || fail "pcafs exited with status $result" "$(cat "$1.log")"
+}
+
+# unmount_vault [MOUNTPOINT]
+unmount_vault() {
+    fusermount3 -u "${1:-$MNT}" && reap_daemon "$(mount_record "$@")" && assert_no_sanitizer_report
+}
+
+# remount_vault [OPTION...]: $VAULT on $MNT again, with nothing cached.
+remount_vault() {
+    unmount_vault "$MNT" && mount_vault "$@"
+}
+
+# kill_mount [MOUNTPOINT]: a crash. Kills the daemon and clears its mount point.
+kill_mount() {
+    local record pid
+    record=$(mount_record "$@")
+    pid=$(<"$record.daemon")
+    rm "$record.daemon"
+    kill -KILL "$pid" 2>/dev/null || true
+    wait "$pid" 2>/dev/null || true
+    fusermount3 -uz "${1:-$MNT}"
+}
+
+# mount_log [MOUNTPOINT]: prints what its latest daemon has logged.
+mount_log() {
+    cat "$(mount_record "$@").log"
+}
