@@ -3,14 +3,21 @@
 #include <sys/param.h>
 #include <sys/resource.h>
 
-#include "fs/mount/mount.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/clock.h"
 
 #define CAPACITY_MAX 512
+#define DIR_LOCK_COUNT 64
 
 /* Not a failure: a rename got in between, so look again. */
 #define MOVED 1
+
+struct dir_cache {
+    TAILQ_HEAD(, cached_dir) by_age; /* the node table's lock */
+    size_t count;                    /* the node table's lock */
+    size_t capacity;
+    pthread_rwlock_t entry_locks[DIR_LOCK_COUNT];
+};
 
 static size_t lock_index(const struct node *node)
 {
@@ -23,16 +30,16 @@ void entries_lock(struct mount *mount, const struct node *one, const struct node
     int (*lock)(pthread_rwlock_t *) = exclusive ? pthread_rwlock_wrlock : pthread_rwlock_rdlock;
     size_t a = lock_index(one);
     size_t b = other ? lock_index(other) : a;
-    lock(&mount->directories.entry_locks[MIN(a, b)]);
+    lock(&mount->directories->entry_locks[MIN(a, b)]);
     if (a != b)
-        lock(&mount->directories.entry_locks[MAX(a, b)]);
+        lock(&mount->directories->entry_locks[MAX(a, b)]);
 }
 
 void entries_unlock(struct mount *mount, const struct node *one, const struct node *other)
 {
-    pthread_rwlock_unlock(&mount->directories.entry_locks[lock_index(one)]);
+    pthread_rwlock_unlock(&mount->directories->entry_locks[lock_index(one)]);
     if (other && lock_index(other) != lock_index(one))
-        pthread_rwlock_unlock(&mount->directories.entry_locks[lock_index(other)]);
+        pthread_rwlock_unlock(&mount->directories->entry_locks[lock_index(other)]);
 }
 
 static void put_locked(struct cached_dir *cached)
@@ -52,7 +59,7 @@ void dir_cache_put(struct mount *mount, struct cached_dir *cached)
 
 static void evict(struct node_table *table, struct node *node)
 {
-    struct dir_cache *cache = &CONTAINER_OF(table, struct mount, nodes)->directories;
+    struct dir_cache *cache = CONTAINER_OF(table, struct mount, nodes)->directories;
     struct cached_dir *cached = node->directory;
     if (!cached)
         return;
@@ -70,8 +77,8 @@ struct cached_dir *dir_cache_peek(struct mount *mount, struct node *node)
     if (cached)
         cached->users++;
     if (cached && node != &mount->nodes.root) {
-        TAILQ_REMOVE(&mount->directories.by_age, cached, by_age);
-        TAILQ_INSERT_TAIL(&mount->directories.by_age, cached, by_age);
+        TAILQ_REMOVE(&mount->directories->by_age, cached, by_age);
+        TAILQ_INSERT_TAIL(&mount->directories->by_age, cached, by_age);
     }
     pthread_mutex_unlock(&mount->nodes.lock);
     return cached;
@@ -88,7 +95,7 @@ void dir_cache_expire(struct mount *mount, struct node *node)
 
 static void install(struct mount *mount, struct node *node, struct cached_dir *cached)
 {
-    struct dir_cache *cache = &mount->directories;
+    struct dir_cache *cache = mount->directories;
     cached->opened_at = clock_milliseconds();
     cached->node = node;
     cached->users = 2;
@@ -217,7 +224,9 @@ static size_t choose_capacity(void)
 
 int dir_cache_init(struct mount *mount)
 {
-    struct dir_cache *cache = &mount->directories;
+    struct dir_cache *cache = mount->directories = calloc(1, sizeof *cache);
+    if (!cache)
+        return -ENOMEM;
     TAILQ_INIT(&cache->by_age);
     cache->capacity = choose_capacity();
     for (size_t i = 0; i < DIR_LOCK_COUNT; i++)
@@ -235,8 +244,12 @@ int dir_cache_init(struct mount *mount)
 
 void dir_cache_destroy(struct mount *mount)
 {
-    while (mount->directories.count > 0)
-        evict(&mount->nodes, TAILQ_FIRST(&mount->directories.by_age)->node);
+    if (!mount->directories)
+        return;
+    while (mount->directories->count > 0)
+        evict(&mount->nodes, TAILQ_FIRST(&mount->directories->by_age)->node);
     if (mount->nodes.root.directory)
         put_locked(mount->nodes.root.directory);
+    free(mount->directories);
+    mount->directories = NULL;
 }

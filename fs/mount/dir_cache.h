@@ -3,12 +3,8 @@
 
 #include <sys/queue.h>
 
-#include "fs/mount/node.h"
+#include "fs/mount/mount.h"
 #include "fs/vault/tree/dir.h"
-
-#define DIR_LOCK_COUNT 64
-
-struct mount;
 
 struct cached_dir {
     struct dir dir;
@@ -17,13 +13,6 @@ struct cached_dir {
     struct node *node;
     unsigned users;
     TAILQ_ENTRY(cached_dir) by_age;
-};
-
-struct dir_cache {
-    TAILQ_HEAD(, cached_dir) by_age; /* the node table's lock */
-    size_t count;                    /* the node table's lock */
-    size_t capacity;
-    pthread_rwlock_t entry_locks[DIR_LOCK_COUNT];
 };
 
 int dir_cache_init(struct mount *mount);

@@ -10,17 +10,6 @@
 /* Not a failure: that name is no longer the node's, so try another. */
 #define NAME_IS_GONE 1
 
-struct node *node_of(struct mount *mount, fuse_ino_t id)
-{
-    /* NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel hands back what id_of() gave it. */
-    return id == FUSE_ROOT_ID ? &mount->nodes.root : (struct node *)(uintptr_t)id;
-}
-
-fuse_ino_t id_of(struct mount *mount, const struct node *node)
-{
-    return node == &mount->nodes.root ? FUSE_ROOT_ID : (uintptr_t)node;
-}
-
 int child_find(struct mount *mount, struct child *child, fuse_ino_t parent, const char *name)
 {
     child->parent = node_of(mount, parent);

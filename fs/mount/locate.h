@@ -2,11 +2,8 @@
  * A node whose file is gone gives -ESTALE, on which the kernel looks the path up again. */
 #pragma once
 
-#include "fs/mount/mount.h"
+#include "fs/mount/dir_cache.h"
 #include "fs/vault/tree/entry.h"
-
-struct node *node_of(struct mount *mount, fuse_ino_t id);
-fuse_ino_t id_of(struct mount *mount, const struct node *node);
 
 /* A name in a directory, whether or not it exists. Finding it takes no entry lock. */
 struct child {

@@ -4,7 +4,6 @@
 #include <fuse_lowlevel.h>
 #include <stdatomic.h>
 
-#include "fs/mount/dir_cache.h"
 #include "fs/mount/node.h"
 #include "fs/mount/store.h"
 #include "fs/vault/content/content.h"
@@ -30,7 +29,7 @@ struct mount {
     int64_t cache_milliseconds;
 
     struct node_table nodes;
-    struct dir_cache directories;
+    struct dir_cache *directories;
 
     /* Set on the way out. From then on, writes are refused rather than cached. */
     atomic_bool closing;
@@ -44,4 +43,15 @@ struct mount {
 static inline struct mount *mount_of(fuse_req_t request)
 {
     return fuse_req_userdata(request);
+}
+
+static inline struct node *node_of(struct mount *mount, fuse_ino_t id)
+{
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel hands back what id_of() gave it. */
+    return id == FUSE_ROOT_ID ? &mount->nodes.root : (struct node *)(uintptr_t)id;
+}
+
+static inline fuse_ino_t id_of(struct mount *mount, const struct node *node)
+{
+    return node == &mount->nodes.root ? FUSE_ROOT_ID : (uintptr_t)node;
 }

@@ -1,7 +1,8 @@
 /* The FUSE operations. Each ops_*.c file fills in its part of the table. */
 #pragma once
 
-#include "fs/mount/open_file.h"
+#include "fs/mount/dir_cache.h"
+#include "fs/mount/handle.h"
 
 struct fuse_lowlevel_ops operations_for(const struct mount *mount);
 
@@ -25,7 +26,3 @@ int check_writable(struct mount *mount);
  * unless that is -1. */
 int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info, int created_fd);
 int file_truncate(fuse_req_t request, struct handle *handle, uint64_t size);
-
-/* Both need the open file's lock. */
-void locks_release_owner(struct open_file *open, uint64_t owner);
-void locks_release_handle(struct handle *handle);

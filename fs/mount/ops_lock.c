@@ -3,6 +3,8 @@
 #include <fcntl.h>
 #include <sys/file.h>
 
+#include "fs/mount/kernel_pages.h"
+#include "fs/mount/lock_owner.h"
 #include "fs/mount/loop.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/reply.h"
@@ -15,14 +17,6 @@
 /* Not a failure: the lock is taken, and the caller is to wait. */
 #define TRY_AGAIN 1
 
-struct lock_owner {
-    uint64_t id;
-    int fd;
-    /* An open file description's lock ends with its handle, and no flush tells us. */
-    const struct handle *handle;
-    LIST_ENTRY(lock_owner) of_file;
-};
-
 struct lock_request {
     struct handle *handle;
     uint64_t owner;
@@ -32,30 +26,6 @@ struct lock_request {
     bool waits;
     int64_t asked_at;
 };
-
-static void release_matching(struct open_file *open, uint64_t id, const struct handle *handle)
-{
-    for (struct lock_owner *owner = LIST_FIRST(&open->lockers), *next; owner; owner = next) {
-        next = LIST_NEXT(owner, of_file);
-        if (handle ? owner->handle != handle : owner->id != id)
-            continue;
-        LIST_REMOVE(owner, of_file);
-        close(owner->fd);
-        free(owner);
-    }
-}
-
-void locks_release_owner(struct open_file *open, uint64_t owner)
-{
-    release_matching(open, owner, NULL);
-}
-
-void locks_release_handle(struct handle *handle)
-{
-    release_matching(handle->open, 0, handle);
-    if (handle->flock_fd >= 0)
-        close(take_descriptor(&handle->flock_fd));
-}
 
 /* Writable if at all possible: the owner may later want a write lock through another handle. */
 static int open_again(const struct handle *handle)

@@ -4,7 +4,6 @@
 #include <stdio.h>
 
 #include "fs/mount/locate.h"
-#include "fs/mount/loop.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
 
@@ -91,16 +90,4 @@ void reply_entry(fuse_req_t request, struct node *node, const struct stat *statu
     struct fuse_entry_param entry = describe_entry(mount, node, status);
     if (fuse_reply_entry(request, &entry) != 0)
         node_release(&mount->nodes, node, 1);
-}
-
-void drop_kernel_pages(struct mount *mount, struct node *node)
-{
-    if (!mount->loop)
-        return;
-    loop_begin_waiting(mount->loop);
-    mount->page_drops++;
-    if (!mount->drained)
-        (void)fuse_lowlevel_notify_inval_inode(mount->session, id_of(mount, node), 0, 0);
-    mount->page_drops--;
-    loop_end_waiting(mount->loop);
 }

@@ -19,6 +19,3 @@ double cache_seconds(const struct mount *mount);
 
 __attribute__((format(printf, 3, 4))) void log_about(struct mount *mount, struct node *node,
                                                      const char *format, ...);
-
-/* Makes the kernel write out what it has cached of a file, and drop it. */
-void drop_kernel_pages(struct mount *mount, struct node *node);

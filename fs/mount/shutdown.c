@@ -8,9 +8,9 @@
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 
+#include "fs/mount/kernel_pages.h"
 #include "fs/mount/loop.h"
 #include "fs/mount/mount_point.h"
-#include "fs/mount/reply.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/clock.h"
 #include "fs/util/log.h"

@@ -1,0 +1,29 @@
+/* One open() of a file. Opening and closing decide what the kernel may keep cached of it. */
+#pragma once
+
+#include "fs/mount/open_file.h"
+
+struct handle {
+    struct node *node;
+    struct open_file *open;
+    bool writes;
+    /* Whether the pages that the kernel has from earlier are still right. */
+    bool keeps_cache;
+    bool is_first_ever;
+    /* When close() was last called on it, or 0. */
+    atomic_int_fast64_t flushed_at;
+    int flock_fd; /* open->lock; -1 until needed */
+    LIST_ENTRY(handle) of_file;
+};
+
+/* Takes over created_fd, the descriptor of a file just made, unless that is -1. */
+int handle_open(struct mount *mount, struct handle **opened, struct node *node, bool writes,
+                int created_fd);
+void handle_close(struct mount *mount, struct handle *handle);
+
+/* close() returns before the kernel releases the handle, so what comes next may overtake that.
+ * Only time tells such a close() from that of a duplicate descriptor. */
+bool handle_may_be_closing(const struct handle *handle);
+
+/* Closes the handles that the kernel had no chance to release. */
+void open_files_close_all(struct mount *mount);

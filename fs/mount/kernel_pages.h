@@ -1,0 +1,7 @@
+/* The plaintext pages that the kernel caches for a file. */
+#pragma once
+
+#include "fs/mount/mount.h"
+
+/* Makes the kernel write out what it has cached of a file, and drop it. */
+void drop_kernel_pages(struct mount *mount, struct node *node);
