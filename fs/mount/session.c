@@ -20,8 +20,8 @@
 #define CACHE_MILLISECONDS 1000
 #define SPIN_MICROSECONDS 100
 
-/* With less, a full disk is near, and write() itself should be the one to report it. */
-#define WRITEBACK_FREE_BYTES ((uint64_t)1 << 30)
+/* With less, a full disk is near. */
+#define AMPLE_FREE_BYTES ((uint64_t)1 << 30)
 
 static void log_for_libfuse(enum fuse_log_level level, const char *format, va_list arguments)
     __attribute__((format(printf, 2, 0)));
@@ -45,14 +45,7 @@ static void raise_descriptor_limit(void)
 
 static bool has_room_locally(const struct store *store)
 {
-    return store->is_local && store->free_bytes >= WRITEBACK_FREE_BYTES;
-}
-
-static bool uses_writeback(const struct mount_options *options, const struct store *store)
-{
-    if (options->writeback || options->no_writeback)
-        return options->writeback;
-    return !options->shared && !options->read_only && has_room_locally(store);
+    return store->is_local && store->free_bytes >= AMPLE_FREE_BYTES;
 }
 
 static int mount_init(struct mount *mount, const struct mount_options *options)
@@ -60,7 +53,7 @@ static int mount_init(struct mount *mount, const struct mount_options *options)
     struct stat root = {0};
     int result = errno_result(fstat(vault_root_fd(mount->vault), &root));
     mount->store = store_examine(vault_root_fd(mount->vault));
-    mount->writeback = uses_writeback(options, &mount->store);
+    mount->writeback = options->writeback;
     mount->cache_milliseconds = options->shared ? 0 : CACHE_MILLISECONDS;
     mount->sets_owners = options->allow_other && geteuid() == 0;
     mount->content = (struct content_settings){.vault = mount->vault, .shared = options->shared};

@@ -114,6 +114,16 @@ require_shared() {
     [[ -d $SHARED ]] || skip 'needs ../shared'
 }
 
+# Sets $RELEASED to a folder with the programs of the last release.
+require_release() {
+    RELEASED=$("$ROOT/tools/build-release")
+}
+
+# released PROGRAM [ARGUMENT...]: runs it as of the last release. mount_vault is a PROGRAM too.
+released() {
+    PATH=$RELEASED:$PATH "$@"
+}
+
 # ---- Processes
 
 # wait_until COMMAND...: tries until it succeeds.
