@@ -3,5 +3,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Bytes from OpenSSL's generator, fit for keys and nonces. */
+/* Bytes from the kernel's generator, fit for keys and nonces. Each call is a system call, so ask
+ * for a batch at once. Do not keep them for later: a snapshot of the process would repeat them.
+ * On failure, out is undefined. */
 __attribute__((warn_unused_result)) bool random_bytes(void *out, size_t size);
