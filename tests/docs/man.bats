@@ -46,7 +46,7 @@ statuses_in_man() {
     run --separate-stderr mandoc -T lint pcafs.1 pcafs-keytool.1 pcafs.5
     ((status <= 1)) || fail "$output"
     # Other packages' pages need not be installed.
-    assert_equal "$(grep -vP 'referenced manual not found: Xr (?!pcafs)' <<<"$output")" ''
+    assert_no_match -vP '^$|referenced manual not found: Xr (?!pcafs)' <<<"$output"
 }
 
 @test "pcafs(1) has the options and the -o words of --help, and no others" {

@@ -26,5 +26,5 @@ load ../lib/manual
     dead=$(grep -oP '\]\(\K[\w./-]+(?=[#)])' ./*.md docs/*.md | while IFS=: read -r page target; do
         [[ -e ${page%/*}/$target ]] || echo "$page: $target"
     done)
-    assert_equal "$dead" ''
+    assert_empty "$dead"
 }

@@ -161,7 +161,7 @@ with open("syslog", "wb", buffering=0) as log:
     machine "${mount[@]}" -o idle=5s >printed 2>&1
     assert_fails 1 'Input/output error' machine cat "$MNT/diary %s"$'\n'"forged"
     wait_until grep -q idle syslog
-    assert_equal "$(<printed)" ''
+    assert_prints_nothing cat printed
     grep -P '^<12>.* pcafs\[\d+\]: .*diary %s\\(n|x0a)forged' syslog
     assert_equal "$(grep -vc '^<12>' syslog)" 0
     refute grep -F -e 'private words' -e horse -e "$(sed -n 2p me.key | cut -c 1-12)" syslog

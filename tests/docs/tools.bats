@@ -31,7 +31,7 @@ packages() {
     stub bin/meson ''
     run packages build
     assert_status 0
-    assert_equal "$output" ''
+    assert_empty "$output"
     assert_fails 2 "unknown group 'bulid'" packages bulid
 }
 

@@ -32,7 +32,7 @@ on_full_disk() {
     assert_fails 1 'No space left' touch "$LONG_NAME"
     assert_fails 1 'No space left' mkdir new
     assert_fails 1 'No space left' mv sub renamed
-    assert_equal "$(workload first_error file-300000 1000 100000)" ''
+    assert_prints_nothing workload first_error file-300000 1000 100000
     cd "$WORK" || return
     workload first_error tree/file-300000 1000 100000
     echo 'another passphrase' >other
@@ -103,7 +103,7 @@ assert_survived() {
     find "$MNT" \( -name busy -o -path '*/draft/*' \) -delete
     assert_fsck_clean
     find "$MNT" -mindepth 1 -delete
-    assert_equal "$(ls -A "$MNT")" ''
+    assert_prints_nothing ls -A "$MNT"
 }
 
 @test "after kill -9 under load, every synced file is whole" {

@@ -58,7 +58,7 @@ share/zsh/site-functions/_pcafs"
 }
 
 @test "building the package leaves the clone as it was" {
-    assert_equal "$(<"$BATS_FILE_TMPDIR/changes")" ''
+    assert_prints_nothing cat "$BATS_FILE_TMPDIR/changes"
 }
 
 @test "the package has the programs' version, and depends on fuse3 and on each library" {

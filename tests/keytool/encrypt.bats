@@ -23,7 +23,7 @@ decrypt() {
 assert_rejected() {
     mkdir -p folder
     assert_fails "$1" "$2" decrypt -o folder/out bad
-    assert_equal "$(ls -A folder)" ''
+    assert_prints_nothing ls -A folder
 }
 
 @test "every size around a block and a batch comes back" {

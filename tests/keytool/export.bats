@@ -80,7 +80,7 @@ links_tree() {
     keytool cat docs/even | cmp - even.plain
     assert_equal "$(keytool cat sparse | wc -c) $(keytool cat sparse | tr -d '\0')" \
         $'8388608 start\nmiddle'
-    assert_equal "$(keytool cat empty)" ''
+    assert_prints_nothing keytool cat empty
     spoil_block big 70
     refute keytool cat big >part
     head -c $((70 * 4096)) big.plain | cmp - part
@@ -122,7 +122,7 @@ links_tree() {
     before=$(snapshot "$VAULT")
     assert_fails 26 'big: bytes 12288-16383 are damaged' keytool export plain
     [[ ! -e plain/big && ! -e plain/docs/even && ! -e plain/docs/deep && -e plain/second ]]
-    assert_equal "$(find plain -name '.pcafs*')" ''
+    assert_prints_nothing find plain -name '.pcafs*'
     assert_fails 26 'docs/even: damaged header' keytool export --salvage out
     zero big.plain 12288 4096
     cmp out/big big.plain
@@ -135,7 +135,7 @@ links_tree() {
     fill_vault random_file big 2000000
     assert_fails 1 'big: cannot write it: File too large' \
         prlimit --fsize=1000000 pcafs-keytool export --passfile "$PASSFILE" "$VAULT" limited
-    assert_equal "$(ls -A limited)" ''
+    assert_prints_nothing ls -A limited
     killed_at pwrite64 3 export killed
     [[ ! -e killed/big ]]
 }

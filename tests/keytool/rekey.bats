@@ -15,7 +15,7 @@ assert_rekeyed() {
     keytool rekey >/dev/null
     assert_same_text "$(vault_snapshot)" "$EXPECTED"
     assert_equal "$(generations)" 2
-    assert_equal "$(find "$VAULT" -name 'pcafs.work' -o -name 'pcafs.tmp.*')" ''
+    assert_prints_nothing find "$VAULT" -name 'pcafs.work' -o -name 'pcafs.tmp.*'
 }
 
 @test "rekey changes the keys and nothing else" {
@@ -50,11 +50,12 @@ assert_rekeyed() {
         cp -a "$VAULT" "$1.vault"
         cp old.vault "$1.vault/pcafs.vault"
         assert_fails 26 '' elsewhere pcafs-keytool export --salvage --identity eve.key "$1.vault" "$1"
-        find "$1" -type f -size +0 | wc -l
     }
-    (($(export_as_eve before) > 10))
+    export_as_eve before
+    (($(find before -type f -size +0 | wc -l) > 10))
     keytool rekey
-    assert_equal "$(export_as_eve after)" 0
+    export_as_eve after
+    assert_prints_nothing find after -type f -size +0
     assert_fails 26 'damaged name' keytool export --salvage mine
     assert_same_text "$(snapshot mine | grep -v '^\. d')" "$(snapshot before | grep -v '^\. d')"
 }
@@ -244,7 +245,7 @@ two_links() {
 kill_between_links() {
     old_vault two_links
     killed_at '?renameat,renameat2' 2 rekey
-    [[ ! $(stored one/file) -ef $(stored two/file) ]]
+    assert_equal "$(stat -c %i "$(stored one/file)" "$(stored two/file)" | uniq | wc -l)" 2
     assert_contains "$(findings note)" unfinished
 }
 

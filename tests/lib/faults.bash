@@ -60,7 +60,7 @@ assert_fsck_clean() {
 # Empties the mounted vault and unmounts it. Nothing but the vault file may be left of it.
 assert_all_can_be_deleted() {
     find "$MNT" -mindepth 1 -delete
-    assert_equal "$(ls -A "$MNT")" ''
+    assert_prints_nothing ls -A "$MNT"
     unmount_vault
     assert_equal "$(find "$VAULT" -mindepth 1 -printf '%P\n')" pcafs.vault
 }

@@ -2,7 +2,6 @@
 #   $VAULT, $MNT   paths for a vault and its mount point, neither made yet
 #   $PASSFILE      a file that holds $PASSPHRASE
 # A file with a setup or teardown of its own calls common_setup or common_teardown from it.
-# `! command` never fails a bats test: use refute.
 
 bats_require_minimum_version 1.5.0
 
@@ -12,9 +11,13 @@ PATH=$BUILD/keytool:$BUILD/fs/mount:$PATH
 PASSPHRASE='correct horse battery staple'
 WAIT_SECONDS=60
 
+# shellcheck source=tests/lib/assertions.bash
+source "$ROOT/tests/lib/assertions.bash"
+
 common_setup() {
     WORK=$(realpath "$BATS_TEST_TMPDIR")/work
     RECORDS=${WORK%/work}/records
+    TEST_SHELL=$BASHPID
     VAULT=$WORK/vault
     MNT=$WORK/mnt
     PASSFILE=$WORK/passphrase
@@ -44,7 +47,7 @@ common_teardown() {
         tail -v -n 20 "$RECORDS"/*.log 2>/dev/null || true
     fi
     chmod -R u+rwX "$WORK" 2>/dev/null || true
-    assert_no_sanitizer_report && return "$result"
+    assert_no_sanitizer_report && assert_no_subshell_failed && return "$result"
 }
 
 setup() {
@@ -53,48 +56,6 @@ setup() {
 
 teardown() {
     common_teardown
-}
-
-# ---- Assertions. Those about $status and $output come after `run`.
-
-fail() {
-    printf '%s\n' "$@" >&2
-    return 1
-}
-
-# refute COMMAND...: it fails, and not by a signal or for want of the command.
-refute() {
-    local result=0
-    "$@" || result=$?
-    ((result > 0 && result < 126)) || fail "expected a failure, got status $result: $*"
-}
-
-# assert_equal ACTUAL EXPECTED
-assert_equal() {
-    [[ $1 == "$2" ]] || fail "expected: $2" "     got: $1"
-}
-
-# assert_contains TEXT PART
-assert_contains() {
-    [[ $1 == *"$2"* ]] || fail "expected to find: $2" "in: $1"
-}
-
-# refute_contains TEXT PART
-refute_contains() {
-    [[ $1 != *"$2"* ]] || fail "expected not to find: $2" "in: $1"
-}
-
-# assert_status STATUS [PART]: the last `run` gave that status, and its output has that part.
-# shellcheck disable=SC2154 # run sets both
-assert_status() {
-    ((status == $1)) || fail "expected status $1, got $status" "output: $output" || return
-    assert_contains "$output" "${2:-}"
-}
-
-# assert_fails STATUS PART COMMAND...: runs it, and wants that status and that part of a message.
-assert_fails() {
-    run "${@:3}"
-    assert_status "$1" "$2"
 }
 
 assert_no_sanitizer_report() {
@@ -106,12 +67,6 @@ assert_no_sanitizer_report() {
 
 require_root() {
     ((EUID == 0)) || skip 'needs root'
-}
-
-# Sets $SHARED to the folder of outside vectors.
-require_shared() {
-    SHARED=$ROOT/../shared
-    [[ -d $SHARED ]] || skip 'needs ../shared'
 }
 
 # Sets $RELEASED to a folder with the programs of the last release.

@@ -37,7 +37,7 @@ assert_as_on_store() {
         "$POSIX/compare.py" "$MNT/$mode" "$@" >actual
         diff expected actual
         unmount_vault
-        assert_equal "$(mount_log)" ''
+        assert_prints_nothing mount_log
     done
     "$POSIX/manifest.py" plain >expected
     mount_vault

@@ -72,11 +72,13 @@ vault_snapshot() {
 }
 
 assert_same_text() {
+    [[ $2 ]] || fail 'there is nothing to compare' || return
     diff <(echo "$1") <(echo "$2") >&2
 }
 
 stored() {
-    echo "$VAULT/$(keytool path "$1")"
+    local path
+    path=$(keytool path "$1") && echo "$VAULT/$path"
 }
 
 # The damage itself must not show as a change of time.

@@ -22,7 +22,7 @@ assert_not_mounted() {
     before=$(find "$VAULT" -type f -exec cksum {} +)
     assert_fails "$1" "$2" start "${@:3}"
     assert_equal "${#lines[@]}" 1
-    assert_equal "$(findmnt -rn -o TARGET | grep -F "$WORK/")" ''
+    assert_no_match -F "$WORK/" /proc/self/mounts
     assert_equal "$(find "$VAULT" -type f -exec cksum {} +)" "$before"
 }
 
@@ -102,7 +102,7 @@ END
     mount_vault
     assert_equal "$(cat "$MNT/file")" $'TERM\nINT\nHUP'
     unmount_vault
-    assert_equal "$(mount_log)" ''
+    assert_prints_nothing mount_log
 }
 
 @test "-o words reach the kernel, in several lists and with escaped commas" {
@@ -174,7 +174,7 @@ END
     ! grep -q libasan "/proc/$MOUNT_PID/maps" || locked=unlocked
     assert_equal "$("$POSIX/memory.py" protection secrets seed "$MOUNT_PID" | uniq)" \
         "$locked undumped"
-    assert_equal "$("$POSIX/memory.py" protection secrets passphrase "$MOUNT_PID")" ''
+    assert_prints_nothing "$POSIX/memory.py" protection secrets passphrase "$MOUNT_PID"
     grep -qE '^Max core file size +0 +0' "/proc/$MOUNT_PID/limits"
 }
 

@@ -35,12 +35,12 @@ listing() {
     diff <(listing /usr/include) <(listing "$MNT/include")
     assert_same_tree --times repository "$MNT/repository"
     git -C "$MNT/repository" fsck --strict
-    assert_equal "$(git -C "$MNT/repository" status --porcelain)" ''
+    assert_prints_nothing git -C "$MNT/repository" status --porcelain
     unmount_vault
 
     find /usr/include repository -printf '%f\n%l\n' | grep . | sort -u >plain-names
     find "$VAULT" -mindepth 1 -printf '%f\n%l\n' | sort -u >stored-names
-    assert_equal "$(comm -12 plain-names stored-names)" ''
+    assert_prints_nothing comm -12 plain-names stored-names
     assert_equal "$(grep -vxE '[A-Za-z0-9_-]{22,}|pcafs\.name\..{22}|' stored-names)" pcafs.vault
     phrases=(-e '#include' -e '#define' -e 'Copyright' -e 'refs/heads')
     grep -rqF "${phrases[@]}" /usr/include
@@ -87,7 +87,7 @@ peak_kib() {
         cd "$WORK"
         remount_vault
         git -C "$MNT/$mode" fsck --strict
-        assert_equal "$(git -C "$MNT/$mode" status --porcelain)" ''
+        assert_prints_nothing git -C "$MNT/$mode" status --porcelain
         assert_equal "$(tail -n 1 "$MNT/$mode/fs/moved/main.c")" '/* more */'
         unmount_vault
     done
@@ -122,7 +122,7 @@ peak_kib() {
         mount_vault -o "$mode"
         rsync -aHXS --modify-window=-1 source/ "$MNT/$mode"
         remount_vault -o "$mode"
-        assert_equal "$(rsync -aHXSi source/ "$MNT/$mode")" ''
+        assert_prints_nothing rsync -aHXSi source/ "$MNT/$mode"
         echo "$mode" >>source/sparse
         rsync -aHX --modify-window=-1 --inplace --no-whole-file source/ "$MNT/$mode"
         remount_vault

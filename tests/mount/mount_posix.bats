@@ -56,7 +56,7 @@ for i in range(50):
     dd if=/dev/zero of="$MNT/3" bs=4k count=1 oflag=direct conv=notrunc status=none
     /usr/bin/python3 -c 'import mmap, os
 os.truncate("mnt/4", 2); mmap.mmap(os.open("mnt/5", os.O_RDWR), 0)[0] = 1'
-    assert_equal "$(find "$MNT" ! -newermt @1001)" ''
+    assert_prints_nothing find "$MNT" ! -newermt @1001
     before=$(stat -c %y "$MNT"/*)
     remount_vault
     assert_equal "$(stat -c %y "$MNT"/*)" "$before"

@@ -21,9 +21,9 @@ setup() {
     done
     remount_vault
     assert_equal "$(cd "$MNT" && find . | sort | xargs)" '. ./folder ./folder/a ./folder/b'
-    assert_equal "$(mount_log)" ''
+    assert_prints_nothing mount_log
     rm -r "$MNT/folder"
-    assert_equal "$(ls -A "$MNT")" ''
+    assert_prints_nothing ls -A "$MNT"
     assert_equal "$(cat "$VAULT"/pcafs.aside/*/{.nfs0001,.DS_Store,desktop.ini} | xargs)" \
         'foreign foreign foreign'
 }
@@ -45,7 +45,7 @@ setup() {
             assert_equal "$(cat "$MNT"/*)" $'theirs\nmore'
             cp "$original" "$original$suffix"
             rm "$MNT"/*
-            assert_equal "$(ls -A "$MNT")" ''
+            assert_prints_nothing ls -A "$MNT"
         done
     done
     assert_equal "$(ls "$VAULT")" pcafs.vault

@@ -104,7 +104,7 @@ is_sparse() {
     touch "$MNT/from/"{file,"$LONG"}
     mv "$(stored from)"/* "$(stored to)"
     remount_vault
-    assert_equal "$(ls -A "$MNT/to")" ''
+    assert_prints_nothing ls -A "$MNT/to"
     refute test -e "$MNT/to/file"
     assert_equal "$(mount_log | grep -cF "$MNT/to: damaged name")" 3
     assert_fails 1 'not empty' rmdir "$MNT/to"

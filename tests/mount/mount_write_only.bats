@@ -29,7 +29,7 @@ mount_write_only() {
         rm -f source/empty
         remount_vault --write-key write.key -o "$mode"
         rsync -aH --modify-window=-1 --delete source/ "$MNT/rsync-$mode"
-        assert_equal "$(rsync -aHi source/ "$MNT/rsync-$mode")" ''
+        assert_prints_nothing rsync -aHi source/ "$MNT/rsync-$mode"
         cp -a source "$MNT/cp-$mode"
         mkdir "$MNT/tar-$mode"
         tar -c --format=posix -C source . | tar -xp -C "$MNT/tar-$mode"
@@ -97,7 +97,8 @@ found_in() {
 }
 
 daemon_has_closed() {
-    [[ ! $(find "/proc/$MOUNT_PID/fd" -lname "$1") ]]
+    local open
+    open=$(find "/proc/$MOUNT_PID/fd" -lname "$1") && [[ ! $open ]]
 }
 
 @test "neither the write key nor the daemon holds anything that opens a closed file" {
@@ -124,12 +125,12 @@ daemon_has_closed() {
         assert_equal "$(found_in source)" plaintext
         assert_equal "$(found_in before)" 'e r'
         assert_contains "$(found_in while-open)" 'coins-key content-key'
-        assert_equal "$(found_in closed)" ''
+        assert_prints_nothing found_in closed
     done
     grep -v ^----- write.key | /usr/bin/python3 -c 'import base64, sys
 sys.stdout.buffer.write(base64.urlsafe_b64decode(sys.stdin.read() + "=="))' >key
     (($(stat -c %s key) > 1000000))
-    assert_equal "$(found_in key)" ''
+    assert_prints_nothing found_in key
 }
 
 @test "a rotation outdates the write key, also under a live mount" {

@@ -101,7 +101,7 @@ check_store() {
     mount_vault
     diff -r tree "$MNT/tree"
     rm -r "$MNT/tree"
-    assert_equal "$(ls -A "$MNT")" ''
+    assert_prints_nothing ls -A "$MNT"
 }
 
 inode_numbers() {
@@ -113,7 +113,8 @@ check_inode_numbers() {
     cp -r tree "$MNT"
     remount_vault
     before=$(inode_numbers)
-    assert_equal "$(cut -d ' ' -f 1 <<<"$before" | uniq -d)" ''
+    cut -d ' ' -f 1 <<<"$before" >numbers
+    assert_prints_nothing uniq -d numbers
     remount_vault
     assert_equal "$(inode_numbers)" "$before"
     mkdir unpacked

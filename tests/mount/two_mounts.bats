@@ -54,7 +54,7 @@ holds() {
     assert_equal "$(cd one && echo */*)" "a/in-b a/$LONG_NAME c/in-a"
     assert_equal "$(cd two && echo */*)" "a/in-b a/$LONG_NAME c/in-a"
     rm -r two/a two/c
-    assert_equal "$(ls -A one)" ''
+    assert_prints_nothing ls -A one
 }
 
 @test "a file that is open on a shared mount follows the other's changes" {

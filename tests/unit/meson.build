@@ -19,7 +19,7 @@ unit_tests = [
 ]
 
 test_support = static_library('test_support', 'scratch_vault.c', 'mceliece_fixture.c', 'seeded.c', 'vectors.c',
-  c_args: '-DSHARED_VECTORS="@0@/../shared/vectors"'.format(meson.project_source_root()),
+  c_args: '-DVECTORS_FOLDER="@0@/tests/vectors"'.format(meson.project_source_root()),
   include_directories: root_include,
   dependencies: [libcrypto, cmocka])
 

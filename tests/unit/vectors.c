@@ -24,10 +24,10 @@ static size_t split(char *fields[FIELD_LIMIT], char *line)
 void vectors_each(const char *name, size_t field_count, void (*check)(char *const *fields))
 {
     char path[PATH_MAX];
-    (void)snprintf(path, sizeof path, "%s/%s", SHARED_VECTORS, name);
+    (void)snprintf(path, sizeof path, "%s/%s", VECTORS_FOLDER, name);
     FILE *file = fopen(path, "re");
     if (!file) {
-        skip();
+        fail_msg("cannot open %s", path);
         return;
     }
     char *line = NULL;

@@ -4,8 +4,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Calls check for each line of ../shared/vectors/NAME. Skips the test if the file is absent, and
- * fails it if there is no line, or one without exactly field_count <= 8 fields.
+/* Calls check for each line of tests/vectors/NAME. Fails the test if the file is absent or
+ * has no line, or one without exactly field_count <= 8 fields.
  * With a field_count of 0 lines may differ, and a field that is absent is NULL. */
 void vectors_each(const char *name, size_t field_count, void (*check)(char *const *fields));
 
