@@ -14,6 +14,7 @@
 /* One walk of the tree. Without a replacer it only finds out what is old. */
 struct pass {
     struct vault *vault;
+    const struct rekey_options *options;
     uint32_t newest;
     struct reporter *reporter;
     struct replacer *replacer;
@@ -183,7 +184,7 @@ static int rewrite_and_survey(struct pass *survey, struct reporter *reporter, st
 {
     struct pass before = *survey;
     struct pass work = *survey;
-    int result = replacer_open(&work.replacer, survey->vault, reporter);
+    int result = replacer_open(&work.replacer, survey->vault, survey->options->times, reporter);
     if (result < 0)
         return result;
     if (reporter->progress)
@@ -202,14 +203,15 @@ static int rewrite_and_survey(struct pass *survey, struct reporter *reporter, st
     return replacer_close(work.replacer, result);
 }
 
-bool vault_rekey(struct vault *vault, struct reporter *reporter, struct rekey_result *result,
-                 struct problem *problem)
+bool vault_rekey(struct vault *vault, const struct rekey_options *options,
+                 struct reporter *reporter, struct rekey_result *result, struct problem *problem)
 {
     struct root_guard guard;
     *result = (struct rekey_result){.error = root_guard_hold(&guard, vault)};
     if (result->error < 0)
         return true;
     struct pass survey = {.vault = vault,
+                          .options = options,
                           .newest = vault_newest_generation(vault),
                           .reporter = &(struct reporter){0}};
     result->error = rewrite_and_survey(&survey, reporter, &result->rewritten);

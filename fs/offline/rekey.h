@@ -3,9 +3,14 @@
 
 #include <stddef.h>
 
+#include "fs/offline/rewrite/times.h"
 #include "fs/offline/scan/finding.h"
 #include "fs/util/problem.h"
 #include "fs/vault/keys/vault.h"
+
+struct rekey_options {
+    enum time_rule times;
+};
 
 struct rekey_result {
     struct tally rewritten;
@@ -17,5 +22,5 @@ struct rekey_result {
 };
 
 /* The caller holds the exclusive mount lock. False only if the vault file could not be changed. */
-bool vault_rekey(struct vault *vault, struct reporter *reporter, struct rekey_result *result,
-                 struct problem *problem);
+bool vault_rekey(struct vault *vault, const struct rekey_options *options,
+                 struct reporter *reporter, struct rekey_result *result, struct problem *problem);

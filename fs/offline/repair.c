@@ -54,8 +54,12 @@ static int remove_xattr_now(void *context)
 {
     const struct xattr_repair *request = context;
     struct place place = request->node->place;
-    return errno_result(
+    int result = errno_result(
         (place.name ? lremovexattr : removexattr)(place_path(place).text, request->stored_name));
+    /* Only an owner may set a time, and the repair stands without it. */
+    if (result == 0)
+        (void)times_set_rewritten(place, &request->node->status, request->repair->times);
+    return result;
 }
 
 static int repair_xattr(void *context, const char *stored_name, const char *name, struct span value)
@@ -201,14 +205,16 @@ static int check_and_repair(struct repair *repair, struct tally *tally)
     return result;
 }
 
-int vault_repair(struct vault *vault, struct reporter *reporter, struct tally *tally)
+int vault_repair(struct vault *vault, enum time_rule times, struct reporter *reporter,
+                 struct tally *tally)
 {
     struct root_guard guard;
     int result = root_guard_hold(&guard, vault);
     if (result < 0)
         return result;
-    struct repair repair = {.vault = vault, .reporter = reporter, .aside = ASIDE_OF(vault)};
-    result = replacer_open(&repair.replacer, vault, reporter);
+    struct repair repair = {
+        .vault = vault, .times = times, .reporter = reporter, .aside = ASIDE_OF(vault)};
+    result = replacer_open(&repair.replacer, vault, times, reporter);
     if (result == 0)
         result = replacer_close(repair.replacer, check_and_repair(&repair, tally));
     aside_close(&repair.aside);

@@ -7,6 +7,7 @@
 
 struct repair {
     struct vault *vault;
+    enum time_rule times;
     struct reporter *reporter;
     struct replacer *replacer;
     struct aside aside;

@@ -161,6 +161,17 @@ uint64_t findings_damage(const struct findings *findings)
     return findings->reporter.counts[CLASS_DAMAGE];
 }
 
+void log_rewritten_times(enum time_rule times)
+{
+    if (times == TIMES_KEEP)
+        log_line("what was rewritten kept its size and modification time, so rsync and sync "
+                 "clients will not see the change; bring each copy up to date with rsync "
+                 "--checksum, or make it anew");
+    else
+        log_line("the modification time of what was rewritten has moved on by two seconds, so "
+                 "that rsync and sync clients copy it again");
+}
+
 void print_name(const char *name)
 {
     static int is_terminal = -1;

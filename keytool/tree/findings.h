@@ -3,6 +3,7 @@
 
 #include "fs/cli/json.h"
 #include "fs/cli/progress.h"
+#include "fs/offline/rewrite/times.h"
 #include "fs/offline/scan/finding.h"
 #include "fs/util/problem.h"
 
@@ -26,15 +27,22 @@ bool findings_end(struct findings *findings, const char *folder, int error,
 
 uint64_t findings_damage(const struct findings *findings);
 
+/* For a command that has rewritten something: says what became of its time. */
+void log_rewritten_times(enum time_rule times);
+
 /* "s", unless count is 1. */
 const char *plural(uint64_t count);
 
 /* A name or a path on standard output: escaped on a terminal, and else byte for byte. */
 void print_name(const char *name);
 
-/* A row for the commands that a write key is enough for. */
+/* Rows for the commands that a write key is enough for, and for those that rewrite. */
 // clang-format off
 #define WRITE_KEY_OPTION(options)                                          \
     {.name = "write-key", .shown = "FILE", .value = &(options)->write_key, \
      .help = "unlock with a write key"}
+
+#define KEEP_TIMES_OPTION(keeps_times)            \
+    {.name = "keep-times", .flag = (keeps_times), \
+     .help = "keep the times of what is rewritten; mirrors will not see it change"}
 // clang-format on

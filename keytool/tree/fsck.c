@@ -14,6 +14,7 @@ struct fsck {
     struct keyholder holder;
     bool as_json;
     bool repair;
+    bool keeps_times;
     struct findings findings;
     struct tally tally;
 };
@@ -73,9 +74,13 @@ static bool run(struct fsck *fsck, struct vault *vault, struct problem *problem)
         findings->json = &facts.json;
         json_begin_array(&facts.json, "findings");
     }
-    int result = fsck->repair ? vault_repair(vault, &findings->reporter, &fsck->tally)
+    enum time_rule times = fsck->keeps_times ? TIMES_KEEP : TIMES_MOVE_ON;
+    int result = fsck->repair ? vault_repair(vault, times, &findings->reporter, &fsck->tally)
                               : vault_check_tree(vault, &findings->reporter, &fsck->tally, NULL);
     bool ok = findings_end(findings, fsck->holder.folder, result, problem);
+    const uint64_t *found = findings->reporter.kind_counts;
+    if (found[REPAIR_REWRITTEN] + found[REPAIR_XATTR] > 0)
+        log_rewritten_times(times);
     if (fsck->as_json)
         json_end_array(&facts.json);
     print_summary(fsck, &facts.json, result == 0);
@@ -90,6 +95,7 @@ bool command_fsck(int argc, char **argv, struct problem *problem)
         {.name = "repair",
          .flag = &fsck.repair,
          .help = "make what is damaged readable, and keep the originals aside"},
+        KEEP_TIMES_OPTION(&fsck.keeps_times),
         JSON_OPTION(&fsck.as_json),
         KEYHOLDER_OPTIONS(&fsck.holder),
         {0},
@@ -101,6 +107,8 @@ bool command_fsck(int argc, char **argv, struct problem *problem)
     };
     if (!options_parse(&usage, argc, argv, problem))
         return false;
+    if (fsck.keeps_times && !fsck.repair)
+        return fail(problem, STATUS_USAGE, "--keep-times goes with --repair");
     AUTO_CLOSE int lock =
         fsck.repair ? mount_lock_take(fsck.holder.folder, MOUNT_LOCK_EXCLUSIVE, problem) : -1;
     if (fsck.repair && lock < 0)

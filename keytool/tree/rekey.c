@@ -26,13 +26,16 @@ static bool conclude(const struct findings *findings, const struct rekey_result 
            fail(problem, STATUS_FAILED, "%s, by files that arrived meanwhile; rekey again", state);
 }
 
-static bool run(struct vault *vault, const char *folder, struct problem *problem)
+static bool run(struct vault *vault, const struct rekey_options *options, const char *folder,
+                struct problem *problem)
 {
     struct findings findings;
     struct rekey_result result;
     findings_start(&findings, "re-keying");
-    bool ok = vault_rekey(vault, &findings.reporter, &result, problem);
+    bool ok = vault_rekey(vault, options, &findings.reporter, &result, problem);
     progress_clear(&findings.progress);
+    if (result.rewritten.files > 0)
+        log_rewritten_times(options->times);
     if (!ok)
         return false;
     if (result.retired > 0)
@@ -50,7 +53,12 @@ static bool run(struct vault *vault, const char *folder, struct problem *problem
 bool command_rekey(int argc, char **argv, struct problem *problem)
 {
     struct keyholder holder = {0};
-    const struct option_spec options[] = {KEYHOLDER_OPTIONS(&holder), {0}};
+    bool keeps_times = false;
+    const struct option_spec options[] = {
+        KEEP_TIMES_OPTION(&keeps_times),
+        KEYHOLDER_OPTIONS(&holder),
+        {0},
+    };
     const struct usage usage = {
         "pcafs-keytool rekey",
         "Re-encrypts the files of older generations, and then retires those generations.\n"
@@ -61,7 +69,8 @@ bool command_rekey(int argc, char **argv, struct problem *problem)
         return false;
     AUTO_CLOSE int lock = mount_lock_take(holder.folder, MOUNT_LOCK_EXCLUSIVE, problem);
     struct vault *vault = lock < 0 ? NULL : keyholder_unlock(&holder, VAULT_MUST_WRITE, problem);
-    bool ok = vault && run(vault, holder.folder, problem);
+    struct rekey_options chosen = {.times = keeps_times ? TIMES_KEEP : TIMES_MOVE_ON};
+    bool ok = vault && run(vault, &chosen, holder.folder, problem);
     vault_close(vault);
     return ok;
 }

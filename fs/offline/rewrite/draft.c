@@ -104,7 +104,7 @@ static bool has_same_owner(const struct stat *a, const struct stat *b)
 }
 
 /* A store without owners or modes refuses to set them, but then they do not differ. */
-static int write_metadata(int fd, const struct salvage *file)
+static int write_metadata(int fd, const struct salvage *file, enum time_rule times)
 {
     const struct stat *wanted = &file->status;
     struct stat now;
@@ -116,18 +116,13 @@ static int write_metadata(int fd, const struct salvage *file)
         return result;
     if (now.st_mode != wanted->st_mode && fchmod(fd, wanted->st_mode & ALLPERMS) < 0)
         return -errno;
-    return errno_result(futimens(fd, (struct timespec[]){wanted->st_atim, wanted->st_mtim}));
+    return times_set_rewritten((struct place){fd, NULL}, wanted, times);
 }
 
-int draft_write(int fd, struct draft_source *source, uint8_t *buffer)
+int draft_write(int fd, struct draft_source *source, enum time_rule times, uint8_t *buffer)
 {
     int result = write_content(fd, source, buffer);
-    return result < 0 ? result : write_metadata(fd, source->file);
-}
-
-bool times_are_equal(struct timespec a, struct timespec b)
-{
-    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+    return result < 0 ? result : write_metadata(fd, source->file, times);
 }
 
 static int add_xattr(void *sum, const char *name, struct span value)
@@ -176,7 +171,7 @@ int draft_matches(const struct salvage *draft, const struct salvage *source, uin
 {
     if (draft->status.st_mode != source->status.st_mode ||
         !has_same_owner(&draft->status, &source->status) ||
-        !times_are_equal(draft->status.st_mtim, source->status.st_mtim))
+        !is_time_after_rewrite(draft->status.st_mtim, source->status.st_mtim))
         return 0;
     int result = compare_xattrs(draft, source);
     if (result <= 0)

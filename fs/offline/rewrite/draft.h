@@ -1,6 +1,7 @@
 /* The file that is to replace a stored one: the same to the user, but under new keys. */
 #pragma once
 
+#include "fs/offline/rewrite/times.h"
 #include "fs/offline/scan/losses.h"
 
 struct draft_source {
@@ -19,10 +20,8 @@ struct draft_source {
 
 /* Fills an empty file with the source's content, holes, owner, attributes, mode and times.
  * buffer has PIECE_SIZE bytes. */
-int draft_write(int fd, struct draft_source *source, uint8_t *buffer);
+int draft_write(int fd, struct draft_source *source, enum time_rule times, uint8_t *buffer);
 
 /* Whether draft_write() would make of the source what the draft is now. Both are unlocked. Gives
  * 1, 0, or a negative errno. */
 int draft_matches(const struct salvage *draft, const struct salvage *source, uint8_t *buffer);
-
-bool times_are_equal(struct timespec a, struct timespec b);

@@ -5,4 +5,5 @@ offline_sources += files(
   'replace.c',
   'replace_start.c',
   'root_guard.c',
+  'times.c',
 )

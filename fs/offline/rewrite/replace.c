@@ -98,8 +98,9 @@ static int replace_once(struct replacer *replacer, const struct walked *node,
     struct replacement replacement = {.draft = next_draft_name(replacer), .replaced = file->status};
     replacement.fd =
         openat(replacer->fd, replacement.draft.text, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-    int result =
-        replacement.fd < 0 ? -errno : draft_write(replacement.fd, source, replacer->buffer);
+    int result = replacement.fd < 0
+                     ? -errno
+                     : draft_write(replacement.fd, source, replacer->times, replacer->buffer);
     if (result == 0 && file->status.st_nlink > 1) {
         result = link_within(replacer, replacement.draft, link_draft_name(file));
         replacement.has_other_links = result == 0;
@@ -135,7 +136,7 @@ int replacer_relink(struct replacer *replacer, const struct walked *node,
     struct stat status;
     int result = backing_stat((struct place){replacer->fd, twin.text}, &status);
     if (result == 0)
-        result = times_are_equal(status.st_mtim, file->status.st_mtim)
+        result = is_time_after_rewrite(status.st_mtim, file->status.st_mtim)
                      ? link_within(replacer, twin, replacement.draft)
                      : -ESTALE;
     return enqueue(replacer, &replacement, node, result);

@@ -10,7 +10,8 @@
 struct replacer;
 
 /* First finishes what an interrupted run left. */
-int replacer_open(struct replacer **replacer, struct vault *vault, struct reporter *reporter);
+int replacer_open(struct replacer **replacer, struct vault *vault, enum time_rule times,
+                  struct reporter *reporter);
 
 /* Commits, and removes the work directory. If failure, the caller's error, is negative, that stays
  * for the next run. Returns the first error. */

@@ -26,6 +26,7 @@ struct replacement {
 struct replacer {
     struct vault *vault;
     struct reporter *reporter;
+    enum time_rule times;
     int fd;
     struct journal journal;
     /* Some file's links may not all be replaced, so the next run needs the twins. */

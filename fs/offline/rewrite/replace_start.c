@@ -116,13 +116,15 @@ static int rejoin_links(struct replacer *replacer)
     return result < 0 || replacer->links_are_parted ? result : (int)sweep(replacer, 0);
 }
 
-int replacer_open(struct replacer **replacer, struct vault *vault, struct reporter *reporter)
+int replacer_open(struct replacer **replacer, struct vault *vault, enum time_rule times,
+                  struct reporter *reporter)
 {
     struct replacer *opened = calloc(1, sizeof *opened);
     if (!opened)
         return -ENOMEM;
     opened->vault = vault;
     opened->reporter = reporter;
+    opened->times = times;
     opened->journal.fd = -1;
     opened->fd = open_work_directory(vault_root_fd(vault));
     int result = opened->fd < 0 ? opened->fd : journal_open(&opened->journal, vault, opened->fd);
