@@ -64,7 +64,7 @@ assert_frozen_tree() {
 
 @test "the vault can still be rotated and rekeyed, with its stored public keys" {
     pcafs-keytool rotate --identity member.key vault
-    pcafs-keytool rekey --identity recovery.txt vault
+    pcafs-keytool rekey --keep-times --identity recovery.txt vault
     mount_vault --passfile sample.passphrase
     assert_frozen_tree "$MNT"
 }

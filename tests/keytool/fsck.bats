@@ -6,7 +6,7 @@ load ../lib/keys
 load ../lib/offline
 
 repair() {
-    assert_fails 26 'is sound again' keytool fsck --repair
+    assert_fails 26 'is sound again' keytool fsck --repair --keep-times
     assert_clean
 }
 
@@ -267,7 +267,7 @@ closed_tree() {
 }
 
 check_after_killed_repair() {
-    run keytool fsck --repair
+    run keytool fsck --repair --keep-times
     ((status == 0 || status == 26))
     assert_same_text "$(vault_snapshot)" "$EXPECTED"
     find "$VAULT/pcafs.aside" -type f -exec cksum {} + | grep -q "^$(cksum <original)"
@@ -282,5 +282,6 @@ check_after_killed_repair() {
     cp "$(stored big)" original
     run keytool export --salvage salvaged
     EXPECTED=$(snapshot salvaged)
-    at_each_kill check_after_killed_repair '?renameat,renameat2,linkat,utimensat,fsync' fsck --repair
+    at_each_kill check_after_killed_repair '?renameat,renameat2,linkat,utimensat,fsync' \
+        fsck --repair --keep-times
 }

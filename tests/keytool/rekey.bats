@@ -12,7 +12,7 @@ old_vault() {
 }
 
 assert_rekeyed() {
-    keytool rekey >/dev/null
+    keytool rekey --keep-times >/dev/null
     assert_same_text "$(vault_snapshot)" "$EXPECTED"
     assert_equal "$(generations)" 2
     assert_prints_nothing find "$VAULT" -name 'pcafs.work' -o -name 'pcafs.tmp.*'
@@ -29,7 +29,8 @@ assert_rekeyed() {
         stat -c %b "$(stored sparse)"
     }
     before=$(details)
-    run env TERM=xterm "$ROOT/tests/lib/terminal.py" -- pcafs-keytool rekey --passfile "$PASSFILE" "$VAULT"
+    run env TERM=xterm "$ROOT/tests/lib/terminal.py" -- pcafs-keytool rekey --keep-times \
+        --passfile "$PASSFILE" "$VAULT"
     assert_status 0 're-encrypted 8 files, and retired 1 generation'
     assert_contains "$output" 're-keying: '
     assert_same_text "$(details)" "$before"
@@ -154,10 +155,10 @@ fill_disk() {
     VAULT=$WORK/disk/vault
     old_vault fill_disk
     mount -o remount,size=$(($(du -sk disk | cut -f 1) + 1800))k disk
-    assert_fails 1 'large: cannot write it: No space left on device' keytool rekey
+    assert_fails 1 'large: cannot write it: No space left on device' keytool rekey --keep-times
     assert_equal "$(grep -c 'cannot write it' <<<"$output") $(generations)" '1 1 2'
     refute cp /dev/zero disk/filler
-    assert_fails 1 'No space left on device' keytool rekey
+    assert_fails 1 'No space left on device' keytool rekey --keep-times
     assert_same_text "$(vault_snapshot)" "$EXPECTED"
     mount -o remount,size=20M disk
     assert_rekeyed
@@ -187,7 +188,8 @@ check_after_kill() {
 @test "rekey can be killed at any point, and run again" {
     old_vault sample_tree
     at_each_kill check_after_kill \
-        '?renameat,renameat2,linkat,unlinkat,utimensat,fsync,pwrite64,mkdirat,fremovexattr' rekey
+        '?renameat,renameat2,linkat,unlinkat,utimensat,fsync,pwrite64,mkdirat,fremovexattr' \
+        rekey --keep-times
 }
 
 @test "rekey outlives a power cut" {
@@ -202,7 +204,7 @@ check_after_kill() {
         mount -o loop image disk
         cp -a saved "$VAULT"
         sync -f disk
-        killed_at '?renameat,renameat2' "$cut" rekey
+        killed_at '?renameat,renameat2' "$cut" rekey --keep-times
         # Commits the renames, as the filesystem soon would, but no data that is still cached.
         mkdir disk/commit
         sync disk/commit
@@ -232,7 +234,7 @@ closed_tree() {
     vault_snapshot() {
         rm -rf out && keytool export out && snapshot out
     }
-    at_each_kill assert_rekeyed '?chmod,?fchmodat,?renameat,renameat2,utimensat' rekey
+    at_each_kill assert_rekeyed '?chmod,?fchmodat,?renameat,renameat2,utimensat' rekey --keep-times
 }
 
 two_links() {
