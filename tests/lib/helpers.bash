@@ -5,9 +5,12 @@
 
 bats_require_minimum_version 1.5.0
 
-ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
-BUILD=$(cd "$ROOT" && realpath -m "${PCAFS_BUILD:-build}")
-PATH=$BUILD/keytool:$BUILD/fs/mount:$PATH
+# bats reads this file again for every test, so the common paths here start few processes.
+ROOT=$(cd "${BASH_SOURCE[0]%/*}/../.." && pwd)
+BUILD=${PCAFS_BUILD:-build}
+[[ $BUILD == /* ]] || BUILD=$(cd "$ROOT" && realpath -m "$BUILD")
+# tests/lib/bin names the system's Python: a version manager's wrapper is ten times slower to start.
+PATH=$BUILD/keytool:$BUILD/fs/mount:$ROOT/tests/lib/bin:$PATH
 PASSPHRASE='correct horse battery staple'
 WAIT_SECONDS=60
 
@@ -35,18 +38,20 @@ common_teardown() {
     local result=0 record target
     cd / || return
     stop_background
-    while IFS= read -r target; do
-        printf -v target '%b' "$target"
-        [[ $target == "$WORK"/* ]] || continue
-        fusermount3 -uz "$target" 2>/dev/null || umount -l "$target" || result=1
-    done < <(findmnt -rn -o TARGET | tac)
+    if mount_table_has "$WORK/"; then
+        while IFS= read -r target; do
+            printf -v target '%b' "$target"
+            [[ $target == "$WORK"/* ]] || continue
+            fusermount3 -uz "$target" 2>/dev/null || umount -l "$target" || result=1
+        done < <(findmnt -rn -o TARGET | tac)
+    fi
     for record in "$RECORDS"/*.daemon; do
         [[ ! -e $record ]] || reap_daemon "${record%.daemon}" || result=1
     done
     if [[ -z ${BATS_TEST_COMPLETED:-} ]]; then
         tail -v -n 20 "$RECORDS"/*.log 2>/dev/null || true
     fi
-    chmod -R u+rwX "$WORK" 2>/dev/null || true
+    ((EUID == 0)) || chmod -R u+rwX "$WORK" 2>/dev/null || true
     assert_no_sanitizer_report && assert_no_subshell_failed && return "$result"
 }
 
@@ -59,10 +64,12 @@ teardown() {
 }
 
 assert_no_sanitizer_report() {
-    local reports=("$RECORDS"/sanitizer.*)
+    local reports=("$RECORDS"/sanitizer.*) logs=("$RECORDS"/*.log) log
     [[ ! -e ${reports[0]} ]] || fail "$(cat "${reports[@]}")" || return
     # With gcc, UBSan beside ASan ignores log_path.
-    ! grep -s -A 20 -E 'runtime error:|Sanitizer' "$RECORDS"/*.log >&2
+    for log in "${logs[@]}"; do
+        [[ ! -s $log ]] || ! grep -A 20 -E 'runtime error:|Sanitizer' "$log" >&2 || return
+    done
 }
 
 require_root() {
@@ -81,12 +88,19 @@ released() {
 
 # ---- Processes
 
+# pause SECONDS: reads from a pipe that stays empty, which costs less than starting sleep.
+pause() {
+    local pipe=$BATS_RUN_TMPDIR/pause
+    [[ -p $pipe ]] || mkfifo "$pipe" 2>/dev/null || true
+    read -r -t "$1" _ <>"$pipe" || true
+}
+
 # wait_until COMMAND...: tries until it succeeds.
 wait_until() {
-    local deadline=$((SECONDS + WAIT_SECONDS))
+    local deadline=$((SECONDS + WAIT_SECONDS)) pauses=(0.005 0.01 0.02 0.02 0.02 0.04) tries=0
     until "$@"; do
         ((SECONDS < deadline)) || fail "timed out waiting for: $*" || return
-        sleep 0.02
+        pause "${pauses[tries++]:-0.08}"
     done
 }
 
@@ -128,7 +142,8 @@ make_vault() {
 mount_record() {
     local path=${1:-$MNT}
     [[ $path == /* ]] || path=$PWD/$path
-    echo "$RECORDS/$(cksum <<<"$path" | cut -d ' ' -f 1)"
+    path=$(cksum <<<"$path")
+    echo "$RECORDS/${path%% *}"
 }
 
 # is_mounted [MOUNTPOINT]
@@ -136,8 +151,16 @@ is_mounted() {
     findmnt --mountpoint "$(realpath -ms "${1:-$MNT}")" >/dev/null
 }
 
+# mount_table_has PREFIX [END]: a mount point starts so. With a space for END, it is the whole path.
+mount_table_has() {
+    local path=${1//\\/\\134}
+    path=${path// /\\040} path=${path//$'\t'/\\011} path=${path//$'\n'/\\012}
+    [[ $(</proc/self/mounts) == *" $path${2:-}"* ]]
+}
+
+# mounted_or_exited REAL_PATH PID
 mounted_or_exited() {
-    is_mounted "$1" || has_exited "$2"
+    mount_table_has "$1" ' ' || has_exited "$2"
 }
 
 # mount_vault [VAULT MOUNTPOINT] [OPTION...]
@@ -150,15 +173,16 @@ mount_vault() {
         shift 2
     fi
     [[ ! $* =~ --(passfile|extpass|identity|write-key)|(passfile|identity|write_key)= ]] || unlock=()
-    mkdir -p "$target"
+    [[ -d $target ]] || mkdir -p "$target"
     record=$(mount_record "$target")
     MOUNT_LOG=$record.log
     "${MOUNT_WRAPPER[@]}" pcafs -f "${unlock[@]}" "$@" "$vault" "$target" \
         </dev/null >"$MOUNT_LOG" 2>&1 3>&- &
     MOUNT_PID=$!
     echo "$MOUNT_PID" >"$record.daemon"
+    [[ $target == "$WORK/mnt" && ! -L $target ]] || target=$(realpath -m "$target")
     wait_until mounted_or_exited "$target" "$MOUNT_PID" || return
-    is_mounted "$target" || { reap_daemon "$record" && fail 'pcafs exited without mounting'; }
+    mount_table_has "$target" ' ' || { reap_daemon "$record" && fail 'pcafs exited without mounting'; }
 }
 
 # Waits for the daemon of a record, and fails unless it exits with 0.

@@ -48,8 +48,3 @@ assert_refused() {
     before=$(ls -A "$VAULT" && cksum "$VAULT/pcafs.vault")
     assert_fails "$@" && assert_equal "$(ls -A "$VAULT" && cksum "$VAULT/pcafs.vault")" "$before"
 }
-
-# on_terminal [PROMPT ANSWER]... -- COMMAND...
-on_terminal() {
-    python3 "$ROOT/tests/lib/terminal.py" "$@"
-}
