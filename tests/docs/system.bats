@@ -173,7 +173,7 @@ with open("syslog", "wb", buffering=0) as log:
     code_blocks docs/system.md ini | sed 's#/usr/bin/#/usr/local/sbin/#' >pcafs.service
     run machine env HOME="$WORK" XDG_RUNTIME_DIR="$WORK" systemd-analyze --user --man=no verify ./pcafs.service
     assert_status 0
-    refute_contains "$output" pcafs.service
+    assert_no_match -F pcafs.service <<<"$output"
 
     make_vault
     follow "$(code_blocks docs/system.md sh | grep -F '~')"
