@@ -22,12 +22,18 @@ struct subject {
     size_t size;
 };
 
-static struct facts begin(const struct subject *subject, const char *type)
+static struct facts begin_in_format(const struct subject *subject, const char *type,
+                                    unsigned format)
 {
     struct facts facts = facts_begin(subject->as_json);
     fact_text(&facts, "type", type);
-    fact_number(&facts, "format", FORMAT_VERSION);
+    fact_number(&facts, "format", format);
     return facts;
+}
+
+static struct facts begin(const struct subject *subject, const char *type)
+{
+    return begin_in_format(subject, type, FORMAT_VERSION);
 }
 
 static void tell_costs(struct facts *facts, const struct sealed_seed *const *seeds, size_t count)
@@ -60,7 +66,7 @@ static bool tell_of_vault(const struct subject *subject, bool is_folder, struct 
     if (!opened || !loaded_vault_file_check_keys(&stored, problem))
         return false;
     const struct sealed_seed *seeds[MEMBER_MAX];
-    struct facts facts = begin(subject, "vault");
+    struct facts facts = begin_in_format(subject, "vault", stored.file.format);
     fact_vault_id(&facts, stored.file.vault_id);
     fact_number(&facts, "generation", stored.file.generation);
     fact_number(&facts, "name_limit", stored.file.name_limit);

@@ -4,18 +4,19 @@
 
 #include "crypto/base/random.h"
 #include "crypto/base/secret.h"
+#include "crypto/format/keyring_private.h"
 
 struct keyring *keyring_alloc(void)
 {
     return secret_alloc(sizeof(struct keyring));
 }
 
-struct keyring *keyring_new(void)
+struct keyring *keyring_new(unsigned format)
 {
     struct keyring *keyring = keyring_alloc();
     if (!keyring || !random_bytes(keyring->vault_id, VAULT_ID_SIZE) ||
         !random_bytes(keyring->name_secret, NAME_SECRET_SIZE) ||
-        keyring_rotate(keyring) != VERDICT_OK) {
+        keyring_add_generation(keyring, format) != VERDICT_OK) {
         keyring_free(keyring);
         return NULL;
     }
@@ -28,6 +29,7 @@ void keyring_free(struct keyring *keyring)
         return;
     for (size_t i = 0; i < keyring->member_count; i++)
         public_key_free(keyring->members[i].public_key);
+    secret_free(keyring->retired);
     secret_free(keyring->tokens);
     secret_free(keyring);
 }
@@ -35,6 +37,11 @@ void keyring_free(struct keyring *keyring)
 const struct generation *keyring_newest(const struct keyring *keyring)
 {
     return &keyring->generations[keyring->generation_count - 1];
+}
+
+unsigned keyring_format(const struct keyring *keyring)
+{
+    return keyring_newest(keyring)->format;
 }
 
 bool generation_token(struct token *token, const struct generation *generation)
@@ -55,6 +62,11 @@ bool generation_mark(struct mark *mark, const struct generation *generation)
     return ok;
 }
 
+bool keyring_revision_mark(struct mark *mark, const struct keyring *keyring)
+{
+    return token_mark(mark, &keyring->tokens[keyring->token_count - 1]);
+}
+
 bool generation_equal(const struct generation *a, const struct generation *b)
 {
     return a->number == b->number && secret_equal(a->seed, b->seed, SEED_SIZE) &&
@@ -72,26 +84,55 @@ bool keyring_descends_from(const struct keyring *keyring, const struct mark *mar
     return false;
 }
 
-static bool reserve_tokens(struct keyring *keyring, size_t more)
+size_t token_index(const struct token *tokens, size_t count, const struct token *token, size_t hint)
 {
-    struct token *tokens = secret_alloc((keyring->token_count + more) * sizeof *tokens);
-    if (!tokens)
-        return false;
-    if (keyring->tokens)
-        memcpy(tokens, keyring->tokens, keyring->token_count * sizeof *tokens);
-    secret_free(keyring->tokens);
-    keyring->tokens = tokens;
-    return true;
+    for (size_t i = 0; i < count; i++)
+        if (secret_equal(&tokens[(hint + i) % count], token, sizeof *token))
+            return (hint + i) % count;
+    return count;
 }
 
-enum verdict keyring_rotate(struct keyring *keyring)
+/* Frees the old array only if it succeeds. */
+static void *grown(void *old, size_t count, size_t more, size_t item_size)
+{
+    void *larger = secret_alloc((count + more) * item_size);
+    if (larger && old) {
+        memcpy(larger, old, count * item_size);
+        secret_free(old);
+    }
+    return larger;
+}
+
+bool keyring_reserve_tokens(struct keyring *keyring, size_t more)
+{
+    struct token *tokens = grown(keyring->tokens, keyring->token_count, more, sizeof *tokens);
+    if (tokens)
+        keyring->tokens = tokens;
+    return tokens != NULL;
+}
+
+bool keyring_reserve_retired(struct keyring *keyring, size_t more)
+{
+    if (more == 0)
+        return true;
+    struct generation *retired =
+        grown(keyring->retired, keyring->retired_count, more, sizeof *retired);
+    if (retired)
+        keyring->retired = retired;
+    return retired != NULL;
+}
+
+enum verdict keyring_add_generation(struct keyring *keyring, unsigned format)
 {
     if (keyring->generation_count >= GENERATION_MAX || keyring->token_count >= LINEAGE_MAX)
         return VERDICT_OVER_LIMIT;
     struct generation *next = &keyring->generations[keyring->generation_count];
     next->number = keyring->generation_count > 0 ? keyring_newest(keyring)->number + 1 : 1;
+    next->format = (uint8_t)format;
+    next->exposed = false;
     if (!random_bytes(next->seed, SEED_SIZE) ||
-        !random_bytes(next->secret, GENERATION_SECRET_SIZE) || !reserve_tokens(keyring, 1) ||
+        !random_bytes(next->secret, GENERATION_SECRET_SIZE) ||
+        !keyring_reserve_tokens(keyring, 1) ||
         !generation_token(&keyring->tokens[keyring->token_count], next))
         return VERDICT_FAILED;
     keyring->generation_count++;
@@ -99,73 +140,36 @@ enum verdict keyring_rotate(struct keyring *keyring)
     return VERDICT_OK;
 }
 
-/* Two lines have their common tokens at the same places, so the search starts at the hint. */
-static bool has_token(const struct token *tokens, size_t count, const struct token *token,
-                      size_t hint)
+enum verdict keyring_rotate(struct keyring *keyring)
 {
-    for (size_t i = 0; i < count; i++)
-        if (secret_equal(&tokens[(hint + i) % count], token, sizeof *token))
-            return true;
-    return false;
+    return keyring_add_generation(keyring, keyring_format(keyring));
 }
 
-static bool merge_tokens(struct keyring *keyring, const struct keyring *other)
+enum verdict keyring_upgrade(struct keyring *keyring)
 {
-    if (!reserve_tokens(keyring, other->token_count))
-        return false;
-    /* Searching those just taken too would let the other's count alone cost quadratic time. */
-    size_t own_count = keyring->token_count;
-    for (size_t i = 0; i < other->token_count; i++)
-        if (!has_token(keyring->tokens, own_count, &other->tokens[i], i))
-            keyring->tokens[keyring->token_count++] = other->tokens[i];
-    return true;
+    keyring_expose(keyring, 0);
+    return keyring_add_generation(keyring, 2);
 }
 
-static bool merge_generation(struct keyring *keyring, const struct generation *generation)
+enum verdict keyring_revise(struct keyring *keyring)
 {
-    struct generation *all = keyring->generations;
-    size_t place = 0;
-    size_t same_number = 0;
-    for (; place < keyring->generation_count && all[place].number <= generation->number; place++) {
-        if (generation_equal(&all[place], generation))
-            return true;
-        same_number += all[place].number == generation->number;
-    }
-    if (keyring->generation_count == GENERATION_MAX || same_number == SAME_NUMBER_MAX)
-        return false;
-    memmove(all + place + 1, all + place, (keyring->generation_count - place) * sizeof *all);
-    all[place] = *generation;
-    keyring->generation_count++;
-    return true;
-}
-
-enum verdict keyring_merge(struct keyring *keyring, const struct keyring *other)
-{
-    size_t own_token_count = keyring->token_count;
-    uint32_t own_number = keyring_newest(keyring)->number;
-    bool passes_newest = keyring_newest(other)->number >= own_number &&
-                         !generation_equal(keyring_newest(other), keyring_newest(keyring));
-    if (!merge_tokens(keyring, other))
+    if (keyring->token_count >= LINEAGE_MAX)
+        return VERDICT_OVER_LIMIT;
+    if (!keyring_reserve_tokens(keyring, 1) ||
+        !random_bytes(&keyring->tokens[keyring->token_count], sizeof(struct token)))
         return VERDICT_FAILED;
-    for (size_t i = 0; i < other->generation_count; i++)
-        if (!merge_generation(keyring, &other->generations[i]))
-            return VERDICT_OVER_LIMIT;
-    /* The other made up its count by repeating our tokens. No reader would accept the result. */
-    if (keyring->token_count < keyring_newest(keyring)->number)
-        return VERDICT_DAMAGED;
-    bool forked = passes_newest || keyring->token_count > own_token_count;
-    /* A former member's forgery must not use up the rotations that shut members out. */
-    if (forked && keyring->token_count > LINEAGE_MAX / 2)
-        return VERDICT_DAMAGED;
-    return forked ? keyring_rotate(keyring) : VERDICT_OK;
+    keyring->token_count++;
+    return VERDICT_OK;
 }
 
-void keyring_retire(struct keyring *keyring, size_t index)
+void keyring_expose(struct keyring *keyring, uint64_t time)
 {
-    struct generation *all = keyring->generations;
-    keyring->generation_count--;
-    memmove(all + index, all + index + 1, (keyring->generation_count - index) * sizeof *all);
-    secret_wipe(all + keyring->generation_count, sizeof *all);
+    for (size_t i = 0; i < keyring->generation_count; i++)
+        keyring->generations[i].exposed = true;
+    for (size_t i = 0; i < keyring->retired_count; i++)
+        keyring->retired[i].exposed = true;
+    if (keyring->removal_time == 0)
+        keyring->removal_time = time;
 }
 
 struct member *keyring_find_label(struct keyring *keyring, const char *label)

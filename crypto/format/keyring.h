@@ -5,10 +5,12 @@
 #include "crypto/format/name.h"
 #include "crypto/format/sealed_seed.h"
 
+#define VAULT_FORMAT_MAX 2
 #define VAULT_ID_SIZE 16
 #define MEMBER_MAX 256
 #define LABEL_MAX 255
 #define GENERATION_MAX 1024
+#define RETIRED_MAX 8192
 #define SAME_NUMBER_MAX 16
 #define LINEAGE_MAX 65536
 #define NAME_LIMIT_MIN 43
@@ -18,9 +20,15 @@ struct generation {
     uint32_t number;
     uint8_t seed[SEED_SIZE];
     uint8_t secret[GENERATION_SECRET_SIZE];
+    /* The vault's format when it was made. An upgrade starts a generation, so all that is sealed
+     * under one generation is of one format. */
+    uint8_t format;
+    /* Someone who is no longer a member may know it. A format 1 vault file does not store this. */
+    bool exposed;
 };
 
-/* Only a generation's members know its token, so holding it proves descent. */
+/* Stands for a generation, or in format 2 for any rewrite of the vault file. Only those who were
+ * members then or later know it, so holding it proves descent. */
 struct token {
     uint8_t bytes[HASH_SIZE];
 };
@@ -54,43 +62,82 @@ struct keyring {
     /* In order of number. Lines that were merged share numbers, but the last has its own. */
     size_t generation_count;
     struct generation generations[GENERATION_MAX];
-    /* Of every generation there has been, also the retired ones. The newest is last. */
+    /* Kept only so that they can be brought back. Nothing is opened or written under them. */
+    size_t retired_count;
+    struct generation *retired;
+    /* When the first member left who may know one of the generations, in nanoseconds since 1970,
+     * or 0. A format 1 vault file does not store this. */
+    uint64_t removal_time;
+    /* Of every generation and revision there has been. That of this revision is last. */
     size_t token_count;
     struct token *tokens;
     size_t member_count;
     struct member members[MEMBER_MAX];
 };
 
-/* An empty one, to decode into. */
+/* An empty one, to decode into. NULL if out of memory. */
 struct keyring *keyring_alloc(void);
 
-/* A new vault's: fresh secrets and generation 1, but no members or name limit yet. */
-struct keyring *keyring_new(void);
+/* A new vault's: fresh secrets and generation 1, but no members or name limit yet. format is from
+ * 1 to VAULT_FORMAT_MAX. NULL on failure. */
+struct keyring *keyring_new(unsigned format);
 
 /* Wipes it. Accepts NULL. */
 void keyring_free(struct keyring *keyring);
 
+/* Neither is for an empty keyring. The format is that of the newest generation. */
 const struct generation *keyring_newest(const struct keyring *keyring);
+unsigned keyring_format(const struct keyring *keyring);
+
+/* Each is constant-time, and false only if OpenSSL fails. */
 bool generation_token(struct token *token, const struct generation *generation);
 bool generation_mark(struct mark *mark, const struct generation *generation);
+bool keyring_revision_mark(struct mark *mark, const struct keyring *keyring);
+
+/* Compares the numbers and, in constant time, the keys. */
 bool generation_equal(const struct generation *a, const struct generation *b);
 
-/* Whether the marked generation is the newest, or one of its ancestors. */
+/* Whether the marked generation or revision is the keyring's own, or one of its ancestors. The time
+ * shows its place in the list, and nothing of the tokens. */
 bool keyring_descends_from(const struct keyring *keyring, const struct mark *mark);
 
-/* These two give VERDICT_OVER_LIMIT or VERDICT_FAILED, and then the keyring is of no use. */
+/* Each of these three makes the next revision, or gives VERDICT_OVER_LIMIT or VERDICT_FAILED, and
+ * then the keyring is of no use. The first adds a generation. */
 enum verdict keyring_rotate(struct keyring *keyring);
 
-/* Takes in the other's generations and tokens, and rotates unless it descends from the other.
- * It also gives VERDICT_DAMAGED, if the other has fewer distinct tokens than it must, or so many
- * that less than half of LINEAGE_MAX would be left. */
+/* Adds a generation of format 2. Format 1 kept no record of removals, so all others are exposed. */
+enum verdict keyring_upgrade(struct keyring *keyring);
+
+/* Adds no generation. Only for format 2. */
+enum verdict keyring_revise(struct keyring *keyring);
+
+/* Notes that someone who knows all its generations has stopped being a member, at a time in
+ * nanoseconds since 1970, or 0 if that is not known. Rotate afterwards to shut them out. */
+void keyring_expose(struct keyring *keyring, uint64_t time);
+
+/* Takes in the other's generations, which count as exposed, and its tokens. If the other has
+ * rotated on its own, or in format 2 has come to other members on its own, it exposes all and
+ * rotates, into the higher of the two formats. It fails as keyring_rotate() does, and with
+ * VERDICT_DAMAGED if the other has fewer distinct tokens than it must, or so many that less than
+ * half of LINEAGE_MAX would be left. */
 enum verdict keyring_merge(struct keyring *keyring, const struct keyring *other);
 
-/* Keeps its token. It must not be the newest. */
-void keyring_retire(struct keyring *keyring, size_t index);
+/* Moves a generation other than the newest to the retired ones. VERDICT_OVER_LIMIT or
+ * VERDICT_FAILED leave the keyring as it was. */
+enum verdict keyring_retire(struct keyring *keyring, size_t index);
+
+/* Moves a retired generation back. VERDICT_OVER_LIMIT leaves the keyring as it was. */
+enum verdict keyring_restore(struct keyring *keyring, size_t retired_index);
+
+/* Wipes a generation other than the newest, and keeps its token. */
+void keyring_destroy(struct keyring *keyring, size_t index);
+
+/* Wipes all the retired generations, and keeps their tokens. */
+void keyring_destroy_retired(struct keyring *keyring);
 
 /* NULL if there is none. */
 struct member *keyring_find_label(struct keyring *keyring, const char *label);
 struct member *keyring_find_key(struct keyring *keyring, const uint8_t key_hash[HASH_SIZE]);
 
+/* Wipes it and moves the later members down. It neither exposes nor rotates. */
 void keyring_remove_member(struct keyring *keyring, struct member *member);

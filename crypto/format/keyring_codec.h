@@ -4,8 +4,16 @@
 
 #include "crypto/format/keyring.h"
 
-size_t keyring_encoded_size(const struct keyring *keyring);
-void keyring_encode(uint8_t *bytes, const struct keyring *keyring);
+/* Whether it can be stored: in format 1, retired generations count against LINEAGE_MAX. */
+bool keyring_fits(const struct keyring *keyring);
 
-/* Into an empty keyring. */
-enum verdict keyring_decode(struct keyring *keyring, const uint8_t *bytes, size_t size);
+size_t keyring_encoded_size(const struct keyring *keyring);
+
+/* Writes that many bytes, which are secret, in the keyring's own format. False only if OpenSSL
+ * fails, and then some of them are written. */
+bool keyring_encode(uint8_t *bytes, const struct keyring *keyring);
+
+/* Into an empty keyring, which after a failure is only good for keyring_free(). format is the vault
+ * file's. The time depends on counts, numbers and labels, and not on keys. */
+enum verdict keyring_decode(struct keyring *keyring, unsigned format, const uint8_t *bytes,
+                            size_t size);

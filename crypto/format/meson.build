@@ -6,6 +6,7 @@ crypto_sources += files(
   'key_text.c',
   'keyring.c',
   'keyring_codec.c',
+  'keyring_merge.c',
   'message.c',
   'name.c',
   'record.c',

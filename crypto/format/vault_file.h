@@ -25,6 +25,7 @@ struct vault_file {
     size_t clear_size;
     /* Of the whole file. */
     uint64_t size;
+    unsigned format;
     const uint8_t *vault_id;
     unsigned name_limit;
     uint32_t generation;

@@ -9,6 +9,8 @@
 enum verdict vault_file_head_size(size_t *head_size, const uint8_t *bytes, size_t size)
 {
     enum verdict verdict = record_check_start(bytes, size, VAULT_FILE_MAGIC);
+    if (verdict == VERDICT_NEWER && load_le16(bytes + MAGIC_SIZE) <= VAULT_FORMAT_MAX)
+        verdict = VERDICT_OK;
     if (verdict != VERDICT_OK)
         return verdict;
     if (size < VAULT_FILE_FIXED_SIZE)
@@ -36,7 +38,8 @@ static enum verdict parse_entry(struct vault_entry *entry, struct reader *reader
 static enum verdict parse_clear_part(struct vault_file *file)
 {
     struct reader reader = {.at = file->head, .left = file->head_size - TRAILER_SIZE};
-    take_span(&reader, MAGIC_SIZE + 2);
+    take_span(&reader, MAGIC_SIZE);
+    file->format = take_le16(&reader);
     file->name_limit = take_le16(&reader);
     take_span(&reader, 4);
     file->vault_id = take_span(&reader, VAULT_ID_SIZE);
@@ -135,7 +138,7 @@ static enum verdict unseal_keyring(struct keyring *keyring, const struct vault_f
     enum verdict verdict = VERDICT_FAILED;
     if (plain && siv)
         verdict = siv_open(siv, plain, clear, file->head + file->clear_size, size)
-                      ? keyring_decode(keyring, plain, size)
+                      ? keyring_decode(keyring, file->format, plain, size)
                       : VERDICT_DAMAGED;
     siv_free(siv);
     secret_free(plain);

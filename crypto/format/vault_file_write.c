@@ -17,7 +17,8 @@ static size_t clear_size_of(const struct keyring *keyring)
 static uint8_t *put_fixed_part(uint8_t *at, const struct keyring *keyring, size_t head_size)
 {
     const uint32_t features = 0;
-    at = put_start(at, VAULT_FILE_MAGIC);
+    at = put_bytes(at, VAULT_FILE_MAGIC, MAGIC_SIZE);
+    at = put_le16(at, keyring_format(keyring));
     at = put_le16(at, keyring->name_limit);
     at = put_le32(at, head_size);
     at = put_bytes(at, keyring->vault_id, VAULT_ID_SIZE);
@@ -60,9 +61,7 @@ static bool seal_keyring(uint8_t *head, size_t clear_size, const struct keyring 
     size_t size = keyring_encoded_size(keyring);
     uint8_t *plain = secret_alloc(size);
     struct siv *siv = keyring_cipher(file_key);
-    if (plain)
-        keyring_encode(plain, keyring);
-    bool ok = plain && siv &&
+    bool ok = plain && siv && keyring_encode(plain, keyring) &&
               siv_seal(siv, head + clear_size, (struct span){head, clear_size}, plain, size);
     siv_free(siv);
     secret_free(plain);

@@ -17,6 +17,7 @@ struct request {
     bool recovery_key;
     struct kdf_cost cost;
     uint64_t name_max;
+    uint64_t format;
 };
 
 struct founders {
@@ -93,7 +94,7 @@ static bool create(struct founders *founders, const struct request *request,
     for (size_t i = 0; i < founders->count; i++)
         members[i] = founders->recruits[i].member;
     if (!vault_create(request->folder, members, founders->count, (size_t)request->name_max,
-                      problem))
+                      (unsigned)request->format, problem))
         return false;
     log_line("created the vault; back up %s/" VAULT_FILE_NAME ", as no file opens without it",
              request->folder);
@@ -106,6 +107,7 @@ static bool parse(struct request *request, int argc, char **argv, struct problem
 {
     const char *cost = NULL;
     const char *name_max = NULL;
+    const char *format = NULL;
     const struct option_spec options[] = {
         PASSPHRASE_OPTIONS(&request->source),
         {.name = "recipient",
@@ -122,6 +124,10 @@ static bool parse(struct request *request, int argc, char **argv, struct problem
          .shown = "BYTES",
          .value = &name_max,
          .help = "the longest name on any store that will hold the vault"},
+        {.name = "format",
+         .shown = "1|2",
+         .value = &format,
+         .help = "1 for a vault that older releases must open; the default is 2"},
         {.shown = "VAULT", .value = &request->folder, .required = true},
         {0},
     };
@@ -132,13 +138,15 @@ static bool parse(struct request *request, int argc, char **argv, struct problem
     return options_parse(&usage, argc, argv, problem) &&
            kdf_cost_parse(&request->cost, cost, problem) &&
            (!request->label || label_check(request->label, problem)) &&
+           (!format ||
+            options_number(&request->format, "--format", format, 1, VAULT_FORMAT_MAX, problem)) &&
            (!name_max || options_number(&request->name_max, "--name-max", name_max, STORE_NAME_MIN,
                                         STORE_NAME_MAX, problem));
 }
 
 bool command_init(int argc, char **argv, struct problem *problem)
 {
-    struct request request = {0};
+    struct request request = {.format = VAULT_FORMAT_MAX};
     if (!parse(&request, argc, argv, problem))
         return false;
     bool has_passfile = request.source.file || request.source.command;

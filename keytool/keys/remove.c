@@ -22,6 +22,7 @@ static enum edit_result remove_member(struct keyring *keyring, void *context,
         return EDIT_FAILED;
     }
     keyring_remove_member(keyring, member);
+    note_removal(keyring);
     enum edit_result result = rotation_result(keyring_rotate(keyring), problem);
     removal->number = keyring_newest(keyring)->number;
     return result;

@@ -125,7 +125,7 @@ struct vault *make_vault(size_t name_max)
     struct problem problem;
     struct new_member *member =
         new_member_with_passphrase("owner", passphrase, KDF_COST_TEST, &problem);
-    REQUIRE(member && vault_create("vault", &member, 1, name_max, &problem));
+    REQUIRE(member && vault_create("vault", &member, 1, name_max, VAULT_FORMAT_MAX, &problem));
     new_member_free(member);
     struct vault *vault =
         vault_open("vault", &(struct vault_key){.passphrase = passphrase}, 0, &problem);

@@ -108,7 +108,7 @@ static void prepare_message(void)
 
 void fuzz_prepare(void)
 {
-    keyring = keyring_new();
+    keyring = keyring_new(1);
     REQUIRE(keyring_rotate(keyring) == VERDICT_OK);
     generations = generations_of_keyring(keyring);
     REQUIRE(generations_new_header(generations, genuine[0], &genuine_keys) == 0);

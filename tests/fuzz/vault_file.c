@@ -21,7 +21,7 @@ static char record_names[2][64];
 static struct span encode(const struct keyring *keyring)
 {
     uint8_t *bytes = allocate(keyring_encoded_size(keyring));
-    keyring_encode(bytes, keyring);
+    REQUIRE(keyring_encode(bytes, keyring));
     return (struct span){bytes, keyring_encoded_size(keyring)};
 }
 
@@ -29,7 +29,7 @@ static struct span encode(const struct keyring *keyring)
 static struct keyring *decode(struct span bytes)
 {
     struct keyring *keyring = keyring_alloc();
-    enum verdict verdict = keyring_decode(keyring, bytes.data, bytes.size);
+    enum verdict verdict = keyring_decode(keyring, 1, bytes.data, bytes.size);
     if (verdict != VERDICT_OK) {
         REQUIRE(verdict == VERDICT_DAMAGED);
         keyring_free(keyring);
@@ -200,7 +200,7 @@ static void prepare_state(const struct keyring *keyring)
 
 static struct keyring *make_keyring(void)
 {
-    struct keyring *keyring = keyring_new();
+    struct keyring *keyring = keyring_new(1);
     keyring->name_limit = NAME_LIMIT_MAX;
     for (unsigned kind = MEMBER_KEY; kind <= MEMBER_PASSPHRASE; kind++) {
         struct member *member = &keyring->members[keyring->member_count++];

@@ -12,13 +12,17 @@ from primitives import require, require_version_1, siv_open
 
 HEADER = 916
 SPARSE = 1
+EXPOSED, FORMAT_1 = 1, 2
 BODY_SIZES = {1: SLOT, 2: SLOT + SEALED_SEED}
 SLOT_KIND_OF_MEMBER = {1: 1, 2: 2, 3: 1}
 
 
 class Generation:
-    def __init__(self, fields: Fields) -> None:
+    def __init__(self, fields: Fields, vault_format: int) -> None:
         self.number, self.seed, self.secret = fields.number(4, 1), fields.take(32), fields.take(32)
+        flags = fields.number(4, 0, EXPOSED | FORMAT_1) if vault_format == 2 else FORMAT_1
+        self.format = 1 if flags & FORMAT_1 else 2
+        self.exposed = bool(flags & EXPOSED)
 
     @functools.cached_property
     def identity(self) -> Identity:
@@ -32,7 +36,8 @@ class VaultFile:
         start = file.read(16)
         require(start[:8] == b"PCAFSVLT", "not a vault")
         fields = Fields(start, "the vault file", 8)
-        require_version_1(fields.number(2))
+        self.format = fields.number(2, 1)
+        require(self.format <= 2, "newer format")
         fields.take(2)
         size = fields.number(4, 44 + 64, 4194304)
         self.head = head = start + file.read(size - 16)
@@ -71,18 +76,27 @@ class Keyring:
         clear, sealed = vault.head[: vault.clear_size], vault.head[vault.clear_size : -64]
         fields = Fields(siv_open(key, clear, sealed), "the keyring")
         self.name_secret = fields.take(32)
-        self.generations = [Generation(fields) for _ in range(fields.number(4, 1, 1024))]
+        self.format = vault.format
+        self.generations = [
+            Generation(fields, self.format) for _ in range(fields.number(4, 1, 1024))
+        ]
         newest = self.generations[-1]
+        if self.format == 2:
+            retired = [Generation(fields, 2) for _ in range(fields.number(4, 0, 8192))]
+            require(all(g.number < newest.number for g in retired), "damaged: a retired number")
+            fields.take(8)
         tag = derive(32, "writer tag", newest.secret, vault.head[:-64])
         require(hmac.compare_digest(tag, vault.head[-64:-32]), "damaged: wrong writer tag")
         numbers = [generation.number for generation in self.generations]
-        tokens = fields.take(32 * fields.number(4, newest.number, 65536))
+        tokens = [fields.take(32) for _ in range(fields.number(4, newest.number, 65536))]
         require(
             numbers == sorted(numbers)
             and max(map(numbers.count, numbers)) <= 16
             and numbers.count(newest.number) == 1
             and newest.number == vault.newest
-            and tokens[-32:] == derive(32, "lineage token", newest.seed),
+            and newest.format == self.format
+            and derive(32, "lineage token", newest.seed)
+            in (tokens if self.format == 2 else tokens[-1:]),
             "damaged: the keyring's generations break a rule",
         )
         check_members(fields, vault.kinds)

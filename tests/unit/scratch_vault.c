@@ -19,6 +19,11 @@ static const struct span passphrase = {SCRATCH_PASSPHRASE, sizeof SCRATCH_PASSPH
 
 struct vault *scratch_vault_new(size_t name_max)
 {
+    return scratch_vault_of_format(name_max, VAULT_FORMAT_MAX);
+}
+
+struct vault *scratch_vault_of_format(size_t name_max, unsigned format)
+{
     const char *base = getenv("TMPDIR");
     char folder[PATH_MAX / 2];
     (void)snprintf(folder, sizeof folder, "%s/pcafs-test-XXXXXX", base ? base : "/tmp");
@@ -32,7 +37,7 @@ struct vault *scratch_vault_new(size_t name_max)
     struct new_member *member =
         new_member_with_passphrase("owner", passphrase, KDF_COST_TEST, &problem);
     struct vault *vault = NULL;
-    if (member && vault_create(path, &member, 1, name_max, &problem))
+    if (member && vault_create(path, &member, 1, name_max, format, &problem))
         vault = vault_open(path, &(struct vault_key){.passphrase = passphrase}, 0, &problem);
     new_member_free(member);
     assert_string_equal(problem.text, "");

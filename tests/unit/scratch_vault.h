@@ -10,6 +10,9 @@
  * XDG_STATE_HOME is pointed at a folder beside it. */
 struct vault *scratch_vault_new(size_t name_max);
 
+/* The same, in a given format instead of the latest. */
+struct vault *scratch_vault_of_format(size_t name_max, unsigned format);
+
 /* Opens it a second time, with a write key. End that with vault_close(). */
 struct vault *scratch_vault_write_only(struct vault *vault);
 

@@ -33,7 +33,7 @@ static void make_header(uint8_t header[HEADER_SIZE], struct file_keys *keys,
 static int make_file(void **state)
 {
     (void)state;
-    struct keyring *keyring = keyring_new();
+    struct keyring *keyring = keyring_new(1);
     uint8_t random[SEED_SIZE];
     seeded_bytes(random, sizeof random);
     made.write_key = write_key_new(keyring);

@@ -8,9 +8,11 @@
 
 #include <cmocka.h>
 
+static unsigned format;
+
 static struct keyring *fresh(void)
 {
-    struct keyring *keyring = keyring_new();
+    struct keyring *keyring = keyring_new(format);
     assert_non_null(keyring);
     keyring->members[0] = (struct member){.kind = MEMBER_KEY, .label = "a", .key_hash = {1}};
     keyring->members[1] = (struct member){.kind = MEMBER_KEY, .label = "b", .key_hash = {2}};
@@ -21,11 +23,12 @@ static struct keyring *fresh(void)
 /* Through its stored form, with size_change bytes more or fewer. */
 static enum verdict reload(struct keyring **copy, const struct keyring *keyring, long size_change)
 {
+    unsigned bytes_format = keyring_format(keyring);
     size_t size = keyring_encoded_size(keyring);
     uint8_t *bytes = calloc(size + 1, 1);
-    keyring_encode(bytes, keyring);
+    assert_true(keyring_encode(bytes, keyring));
     struct keyring *decoded = keyring_alloc();
-    enum verdict verdict = keyring_decode(decoded, bytes, size + (size_t)size_change);
+    enum verdict verdict = keyring_decode(decoded, bytes_format, bytes, size + (size_t)size_change);
     free(bytes);
     if (copy)
         *copy = decoded;
@@ -187,7 +190,6 @@ static void a_keyring_that_breaks_a_rule_is_rejected(void **state)
     ASSERT_REJECTED_AFTER(keyring->generations[0].number = 2);
     ASSERT_REJECTED_AFTER(keyring->generations[0].number = 3);
     ASSERT_REJECTED_AFTER(keyring->generations[1].number = UINT32_MAX);
-    ASSERT_REJECTED_AFTER(keyring->generation_count = 0);
     ASSERT_REJECTED_AFTER(keyring->tokens[1].bytes[0] ^= 1);
     ASSERT_REJECTED_AFTER(keyring->member_count = 0);
     ASSERT_REJECTED_AFTER(keyring->members[1].label[0] = '\0');
@@ -207,5 +209,8 @@ int main(void)
         cmocka_unit_test(every_other_size_is_rejected),
         cmocka_unit_test(a_keyring_that_breaks_a_rule_is_rejected),
     };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    int failures = 0;
+    for (format = 1; format <= VAULT_FORMAT_MAX; format++)
+        failures += cmocka_run_group_tests(tests, NULL, NULL);
+    return failures;
 }

@@ -29,7 +29,7 @@ static int make_file(void **state)
 {
     (void)state;
     struct problem problem;
-    made.keyring = keyring_new();
+    made.keyring = keyring_new(1);
     made.keyring->name_limit = 215;
     for (size_t i = 0; i < 2; i++) {
         struct new_member *member =

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "crypto/format/keyring_codec.h"
 #include "fs/vault/keys/vault_file_save.h"
 #include "fs/vault/keys/vault_private.h"
 
@@ -63,9 +64,21 @@ struct keyring *vault_read_other_keyring(const struct vault *vault, const char *
     return fail_as_other_vault(vault, path, problem);
 }
 
-static bool commit(const struct vault *vault, const struct loaded_vault_file *old,
-                   const struct keyring *keyring, struct problem *problem)
+/* A rotation is a revision already. */
+static bool make_revision(struct keyring *keyring, const struct loaded_vault_file *old,
+                          struct problem *problem)
 {
+    enum verdict verdict = keyring_fits(keyring) ? VERDICT_OK : VERDICT_OVER_LIMIT;
+    if (keyring_format(keyring) > 1 && keyring_newest(keyring)->number == old->file.generation)
+        verdict = keyring_revise(keyring);
+    return rotation_result(verdict, problem) != EDIT_FAILED;
+}
+
+static bool commit(const struct vault *vault, const struct loaded_vault_file *old,
+                   struct keyring *keyring, struct problem *problem)
+{
+    if (!make_revision(keyring, old, problem))
+        return false;
     struct sighting sighting;
     if (!sighting_of_keyring(&sighting, vault->state_fd, vault->path, keyring))
         return loaded_vault_file_report(old, VERDICT_FAILED, problem);
@@ -93,6 +106,14 @@ bool vault_change(struct vault *vault, keyring_edit *edit, void *context, struct
     keyring_free(keyring);
     vault_file_unlock(vault->root_fd, lock_fd);
     return ok;
+}
+
+void note_removal(struct keyring *keyring)
+{
+    /* Files get their times from the coarse clock, so a later change never seems earlier. */
+    struct timespec now = {0};
+    (void)clock_gettime(CLOCK_REALTIME_COARSE, &now);
+    keyring_expose(keyring, (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec);
 }
 
 enum edit_result rotation_result(enum verdict verdict, struct problem *problem)

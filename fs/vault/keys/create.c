@@ -108,9 +108,9 @@ static void remember(const char *path, const struct keyring *keyring)
 }
 
 bool vault_create(const char *path, struct new_member *const *members, size_t member_count,
-                  size_t name_max, struct problem *problem)
+                  size_t name_max, unsigned format, struct problem *problem)
 {
-    struct keyring *keyring = keyring_new();
+    struct keyring *keyring = keyring_new(format);
     if (!keyring)
         return fail(problem, STATUS_FAILED, "cannot make the keys: out of memory");
     bool ok = true;

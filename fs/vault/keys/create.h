@@ -13,4 +13,4 @@ bool vault_check_new(const char *path, struct problem *problem);
 
 /* name_max is the store's limit on a name, or 0 to probe for it. A failure changes nothing. */
 bool vault_create(const char *path, struct new_member *const *members, size_t member_count,
-                  size_t name_max, struct problem *problem);
+                  size_t name_max, unsigned format, struct problem *problem);

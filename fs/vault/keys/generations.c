@@ -12,8 +12,16 @@
 /* Room to follow later vault files, after older generations have been retired. */
 #define ENTRY_MAX ((size_t)2 * GENERATION_MAX)
 
+enum trust {
+    /* Its keys are wiped. Its place is not used again, since caches know it by its address. */
+    ENTRY_DROPPED,
+    ENTRY_REFUSED,
+    ENTRY_TRUSTED,
+};
+
 struct entry {
     struct generation generation;
+    enum trust trust;
     /* Set once, under expansion_lock. */
     struct identity *_Atomic identity;
 };
@@ -27,6 +35,9 @@ struct writer {
 };
 
 struct generations {
+    /* Held for reading while an entry is used, and for writing while entries change. Taken before
+     * all the other locks. A number and a format never change, so they can be read without it. */
+    pthread_rwlock_t entries_lock;
     struct entry entries[ENTRY_MAX];
     atomic_size_t count;
     size_t count_at_start;
@@ -47,15 +58,21 @@ struct generations {
     struct x25519_cache *agreements;
 };
 
-static struct generations *generations_new(void)
+static struct generations *generations_new(bool write_only)
 {
     struct generations *set = secret_alloc(sizeof *set);
     if (set)
-        set->agreements = x25519_cache_new();
+        set->agreements = x25519_cache_new(!write_only);
     if (!set || !set->agreements) {
         secret_free(set);
         return NULL;
     }
+    /* A steady stream of readers must not keep a removal from taking effect. */
+    pthread_rwlockattr_t attributes;
+    pthread_rwlockattr_init(&attributes);
+    pthread_rwlockattr_setkind_np(&attributes, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+    pthread_rwlock_init(&set->entries_lock, &attributes);
+    pthread_rwlockattr_destroy(&attributes);
     pthread_mutex_init(&set->expansion_lock, NULL);
     pthread_mutex_init(&set->stock_lock, NULL);
     pthread_mutex_init(&set->lock, NULL);
@@ -85,22 +102,26 @@ static struct writer *writer_new(const struct entry *entry)
 
 struct generations *generations_of_keyring(const struct keyring *keyring)
 {
-    struct generations *set = generations_new();
+    struct generations *set = generations_new(false);
     if (!set)
         return NULL;
-    for (size_t i = 0; i < keyring->generation_count; i++)
+    for (size_t i = 0; i < keyring->generation_count; i++) {
         set->entries[i].generation = keyring->generations[i];
+        set->entries[i].trust = ENTRY_TRUSTED;
+    }
     set->count = set->count_at_start = keyring->generation_count;
     set->newest = &set->entries[keyring->generation_count - 1];
     return set;
 }
 
-struct generations *generations_of_write_key(const struct write_key *key)
+struct generations *generations_of_write_key(const struct write_key *key, unsigned format)
 {
-    struct generations *set = generations_new();
+    struct generations *set = generations_new(true);
     if (!set)
         return NULL;
     struct entry *entry = &set->entries[0];
+    entry->trust = ENTRY_TRUSTED;
+    entry->generation.format = (uint8_t)format;
     entry->generation.number = load_le32(key->generation);
     memcpy(entry->generation.secret, key->generation_secret, GENERATION_SECRET_SIZE);
     set->count = set->count_at_start = 1;
@@ -122,6 +143,7 @@ void generations_free(struct generations *set)
         identity_free(set->entries[i].identity);
     writer_release(set->writer);
     x25519_cache_free(set->agreements);
+    pthread_rwlock_destroy(&set->entries_lock);
     pthread_mutex_destroy(&set->expansion_lock);
     pthread_mutex_destroy(&set->stock_lock);
     pthread_mutex_destroy(&set->lock);
@@ -133,32 +155,131 @@ static size_t index_of(const struct generations *set, size_t limit,
                        const struct generation *generation)
 {
     size_t index = 0;
-    while (index < limit && !generation_equal(&set->entries[index].generation, generation))
+    while (index < limit && (set->entries[index].trust == ENTRY_DROPPED ||
+                             !generation_equal(&set->entries[index].generation, generation)))
         index++;
     return index;
 }
 
-bool generations_add(struct generations *set, const struct keyring *keyring, bool move)
+static struct entry *add_entry(struct generations *set, const struct generation *generation)
 {
-    size_t index = 0;
-    for (size_t i = 0; i < keyring->generation_count; i++) {
-        index = index_of(set, set->count, &keyring->generations[i]);
-        if (index == ENTRY_MAX)
-            return false;
-        if (index == set->count) {
-            set->entries[index].generation = keyring->generations[i];
-            set->count++;
-        }
+    struct entry *entry = &set->entries[set->count];
+    entry->generation = *generation;
+    entry->trust = ENTRY_REFUSED;
+    set->count++;
+    return entry;
+}
+
+static void drop_entry(struct generations *set, struct entry *entry)
+{
+    identity_free(entry->identity);
+    entry->identity = NULL;
+    secret_wipe(entry->generation.seed, SEED_SIZE);
+    secret_wipe(entry->generation.secret, GENERATION_SECRET_SIZE);
+    x25519_cache_forget(set->agreements, &entry->generation);
+    entry->trust = ENTRY_DROPPED;
+}
+
+/* NULL if there is no room. */
+static struct entry *trust_entry(struct generations *set, const struct generation *generation)
+{
+    size_t index = index_of(set, set->count, generation);
+    if (index < set->count && set->entries[index].generation.format != generation->format) {
+        drop_entry(set, &set->entries[index]);
+        index = set->count;
     }
-    if (move)
-        set->newest = &set->entries[index];
-    return true;
+    if (index == ENTRY_MAX)
+        return NULL;
+    struct entry *entry = index < set->count ? &set->entries[index] : add_entry(set, generation);
+    entry->generation.exposed = generation->exposed;
+    entry->trust = ENTRY_TRUSTED;
+    return entry;
+}
+
+bool generations_follow(struct generations *set, const struct keyring *keyring)
+{
+    pthread_rwlock_wrlock(&set->entries_lock);
+    for (size_t i = 0; i < set->count; i++)
+        if (set->entries[i].trust == ENTRY_TRUSTED)
+            set->entries[i].trust = ENTRY_REFUSED;
+    struct entry *entry = NULL;
+    for (size_t i = 0; i < keyring->generation_count; i++)
+        entry = trust_entry(set, &keyring->generations[i]);
+    if (entry)
+        set->newest = entry;
+    for (size_t i = 0; entry && i < set->count; i++)
+        if (set->entries[i].trust == ENTRY_REFUSED)
+            drop_entry(set, &set->entries[i]);
+    pthread_rwlock_unlock(&set->entries_lock);
+    return entry != NULL;
+}
+
+void generations_add_refused(struct generations *set, const struct keyring *keyring)
+{
+    pthread_rwlock_wrlock(&set->entries_lock);
+    /* Forgeries must leave room for the vault file that ends the refusal. */
+    for (size_t i = 0; i < keyring->generation_count && set->count < GENERATION_MAX; i++)
+        if (index_of(set, set->count, &keyring->generations[i]) == set->count)
+            (void)add_entry(set, &keyring->generations[i]);
+    pthread_rwlock_unlock(&set->entries_lock);
 }
 
 const struct generation *generations_newest(const struct generations *set)
 {
     const struct entry *newest = set->newest;
     return &newest->generation;
+}
+
+uint32_t generations_newest_number(const struct generations *set)
+{
+    return generations_newest(set)->number;
+}
+
+unsigned generations_format(const struct generations *set)
+{
+    return generations_newest(set)->format;
+}
+
+bool generations_have_format_1(struct generations *set)
+{
+    bool found = false;
+    pthread_rwlock_rdlock(&set->entries_lock);
+    for (size_t i = 0; !found && i < set->count; i++)
+        found = set->entries[i].trust == ENTRY_TRUSTED && set->entries[i].generation.format == 1;
+    pthread_rwlock_unlock(&set->entries_lock);
+    return found;
+}
+
+/* The newest is all that there is to write under, so it counts as exposed only after a rotation. */
+static bool is_exposed(const struct generations *set, const struct entry *entry)
+{
+    return entry->generation.exposed && entry != set->newest;
+}
+
+static void copy_entry(const struct generations *set, const struct entry *entry,
+                       struct generation *copy)
+{
+    *copy = entry->generation;
+    copy->exposed = is_exposed(set, entry);
+}
+
+void generations_copy_newest(struct generations *set, struct generation *copy)
+{
+    pthread_rwlock_rdlock(&set->entries_lock);
+    copy_entry(set, set->newest, copy);
+    pthread_rwlock_unlock(&set->entries_lock);
+}
+
+size_t generations_copy(struct generations *set, uint32_t number,
+                        struct generation copies[SAME_NUMBER_MAX])
+{
+    size_t count = 0;
+    pthread_rwlock_rdlock(&set->entries_lock);
+    for (size_t i = set->count; count < SAME_NUMBER_MAX && i-- > 0;)
+        if (set->entries[i].trust == ENTRY_TRUSTED && set->entries[i].generation.number == number)
+            copy_entry(set, &set->entries[i], &copies[count++]);
+    pthread_rwlock_unlock(&set->entries_lock);
+    return count;
 }
 
 bool generations_was_old_at_start(const struct generations *set,
@@ -217,7 +338,9 @@ static struct writer *writer_acquire(struct generations *set)
 
 bool generations_prepare(struct generations *set)
 {
+    pthread_rwlock_rdlock(&set->entries_lock);
     struct writer *writer = writer_acquire(set);
+    pthread_rwlock_unlock(&set->entries_lock);
     bool ready = writer != NULL;
     writer_release(writer);
     return ready;
@@ -234,8 +357,7 @@ static struct c2_stock *try_stock(struct generations *set, const struct writer *
     return &set->stock;
 }
 
-int generations_new_header(struct generations *set, uint8_t header[HEADER_SIZE],
-                           struct file_keys *keys)
+static int new_header(struct generations *set, uint8_t header[HEADER_SIZE], struct file_keys *keys)
 {
     struct writer *writer = writer_acquire(set);
     if (!writer)
@@ -271,7 +393,7 @@ static struct entry *authenticate(struct generations *set, struct header_digest 
     uint32_t number = header_generation(header);
     for (size_t i = set->count; i-- > 0;) {
         struct entry *entry = &set->entries[i];
-        if (entry->generation.number != number)
+        if (entry->generation.number != number || entry->trust == ENTRY_DROPPED)
             continue;
         verdict = header_authenticate(header, digest, entry->generation.secret);
         if (verdict == VERDICT_OK)
@@ -294,8 +416,8 @@ static const struct identity *identity_of(struct generations *set, struct entry 
     return entry->identity;
 }
 
-int generations_open_header(struct generations *set, const uint8_t header[HEADER_SIZE],
-                            struct file_keys *keys)
+static int open_header(struct generations *set, const uint8_t header[HEADER_SIZE],
+                       struct file_keys *keys)
 {
     struct header_digest digest;
     int error;
@@ -313,8 +435,7 @@ int generations_open_header(struct generations *set, const uint8_t header[HEADER
     return ok ? 0 : -EIO;
 }
 
-int generations_set_header_flags(struct generations *set, uint8_t header[HEADER_SIZE],
-                                 unsigned flags)
+static int set_header_flags(struct generations *set, uint8_t header[HEADER_SIZE], unsigned flags)
 {
     struct header_digest digest;
     int error;
@@ -322,4 +443,49 @@ int generations_set_header_flags(struct generations *set, uint8_t header[HEADER_
     if (!entry)
         return error;
     return header_set_flags(header, flags, &digest, entry->generation.secret) ? 0 : -ENOMEM;
+}
+
+static int header_exposure(struct generations *set, const uint8_t header[HEADER_SIZE])
+{
+    struct header_digest digest;
+    int error;
+    const struct entry *entry = authenticate(set, &digest, header, &error);
+    if (!entry)
+        return error;
+    return entry->trust == ENTRY_TRUSTED ? is_exposed(set, entry) : -ENOKEY;
+}
+
+int generations_new_header(struct generations *set, uint8_t header[HEADER_SIZE],
+                           struct file_keys *keys)
+{
+    pthread_rwlock_rdlock(&set->entries_lock);
+    int result = new_header(set, header, keys);
+    pthread_rwlock_unlock(&set->entries_lock);
+    return result;
+}
+
+int generations_open_header(struct generations *set, const uint8_t header[HEADER_SIZE],
+                            struct file_keys *keys)
+{
+    pthread_rwlock_rdlock(&set->entries_lock);
+    int result = open_header(set, header, keys);
+    pthread_rwlock_unlock(&set->entries_lock);
+    return result;
+}
+
+int generations_set_header_flags(struct generations *set, uint8_t header[HEADER_SIZE],
+                                 unsigned flags)
+{
+    pthread_rwlock_rdlock(&set->entries_lock);
+    int result = set_header_flags(set, header, flags);
+    pthread_rwlock_unlock(&set->entries_lock);
+    return result;
+}
+
+int generations_header_exposure(struct generations *set, const uint8_t header[HEADER_SIZE])
+{
+    pthread_rwlock_rdlock(&set->entries_lock);
+    int result = header_exposure(set, header);
+    pthread_rwlock_unlock(&set->entries_lock);
+    return result;
 }

@@ -1,5 +1,5 @@
 /* The generations of an open vault, with their key pairs expanded when first needed. Any number
- * of threads may use it, but only one at a time may add to it. Results are those of vault.h. */
+ * of threads may use it, but only one at a time may change it. Results are those of vault.h. */
 #pragma once
 
 #include "crypto/format/write_key.h"
@@ -7,19 +7,32 @@
 struct generations;
 
 struct generations *generations_of_keyring(const struct keyring *keyring);
-struct generations *generations_of_write_key(const struct write_key *key);
+struct generations *generations_of_write_key(const struct write_key *key, unsigned format);
 
 /* Wipes them. Accepts NULL. */
 void generations_free(struct generations *set);
 
-/* Adds those that it lacks; none is ever dropped. With move, new files go to the keyring's newest.
- * False if there is no more room. */
-bool generations_add(struct generations *set, const struct keyring *keyring, bool move);
+/* Makes the set that of a keyring that is trusted: it wipes all others, and new files go to the
+ * keyring's newest. False if there is no more room, and then nothing may be written. */
+bool generations_follow(struct generations *set, const struct keyring *keyring);
 
-/* The seed is zero under a write key. */
+/* Adds those of a keyring that was refused, as far as there is room. They only open files, and
+ * only until the next generations_follow(). */
+void generations_add_refused(struct generations *set, const struct keyring *keyring);
+
+/* The seed is zero under a write key. Only for the thread that may change the set. */
 const struct generation *generations_newest(const struct generations *set);
 
-/* Whether it was there from the start, and was not the newest then. */
+uint32_t generations_newest_number(const struct generations *set);
+unsigned generations_format(const struct generations *set);
+bool generations_have_format_1(struct generations *set);
+void generations_copy_newest(struct generations *set, struct generation *copy);
+size_t generations_copy(struct generations *set, uint32_t number,
+                        struct generation copies[SAME_NUMBER_MAX]);
+int generations_header_exposure(struct generations *set, const uint8_t header[HEADER_SIZE]);
+
+/* Whether it has been there from the start, and was not the newest then. Only for the thread that
+ * may change the set. */
 bool generations_was_old_at_start(const struct generations *set,
                                   const struct generation *generation);
 

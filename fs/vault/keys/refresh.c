@@ -102,13 +102,15 @@ static enum outcome follow_keyring(struct vault *vault, const struct loaded_vaul
                                : refuse(stored, if_not_continued, problem);
     /* Files of another line can be read, even though none is written under it. */
     bool move = outcome == OUTCOME_FOLLOWED;
-    if (vault_owns_keyring(vault, keyring) && !generations_add(vault->generations, keyring, move) &&
-        move) {
+    if (!move && vault_owns_keyring(vault, keyring))
+        generations_add_refused(vault->generations, keyring);
+    if (move && !generations_follow(vault->generations, keyring)) {
         fail(problem, STATUS_FAILED, "%s has had too many generations; mount it again",
              vault->path);
         return OUTCOME_REFUSED;
     }
     if (move) {
+        vault->removal_time = keyring->removal_time;
         vault->newest.number = sighting.number;
         vault->newest.mark = sighting.mark;
     }
@@ -173,7 +175,10 @@ static bool follow(struct vault *vault)
     } else if (vault->writable && unusable && !vault->file_unusable) {
         log_line("no new files for now: %s", problem.text);
     }
+    vault->epoch++;
     pthread_mutex_lock(&vault->status_lock);
+    if (outcome != OUTCOME_FOLLOWED)
+        vault->refusal = problem;
     vault->file_status = status;
     vault->file_unusable = unusable;
     vault->retry_time = clock_milliseconds() + RETRY_MILLISECONDS;

@@ -20,11 +20,11 @@ static bool can_go(const struct retirement *retirement, const struct generation 
 
 static enum edit_result retire(struct keyring *keyring, void *context, struct problem *problem)
 {
-    (void)problem;
     struct retirement *retirement = context;
     for (size_t i = keyring->generation_count - 1; i-- > 0;) {
         if (can_go(retirement, &keyring->generations[i])) {
-            keyring_retire(keyring, i);
+            if (rotation_result(keyring_retire(keyring, i), problem) == EDIT_FAILED)
+                return EDIT_FAILED;
             retirement->retired_count++;
         }
     }

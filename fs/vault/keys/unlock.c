@@ -79,6 +79,7 @@ static bool take_keyring(struct vault *vault, const struct loaded_vault_file *st
     if (!keyring)
         return false;
     memcpy(vault->name_secret, keyring->name_secret, NAME_SECRET_SIZE);
+    vault->removal_time = keyring->removal_time;
     vault->generations = generations_of_keyring(keyring);
     bool ok = vault->generations &&
               sighting_of_keyring(&vault->newest, vault->state_fd, vault->path, keyring);
@@ -99,7 +100,7 @@ static bool take_write_key(struct vault *vault, const struct loaded_vault_file *
                                       .mark = key->mark};
     memcpy(vault->newest.vault_id, key->vault_id, VAULT_ID_SIZE);
     memcpy(vault->name_secret, key->name_secret, NAME_SECRET_SIZE);
-    vault->generations = generations_of_write_key(key);
+    vault->generations = generations_of_write_key(key, stored->file.format);
     if (!vault->generations)
         return fail_for_memory(problem);
     if (!vault_check_write_key(vault, stored, problem))
@@ -170,6 +171,7 @@ static bool apply_standing(struct vault *vault, enum standing standing, unsigned
     fail(problem, STATUS_OUTDATED,
          "%s/" VAULT_FILE_NAME " %s; if you put it there yourself, accept it with --accept-vault",
          vault->path, standing_text(standing));
+    vault->refusal = *problem;
     if (flags & VAULT_MUST_WRITE)
         return false;
     log_line("read-only: %s", problem->text);

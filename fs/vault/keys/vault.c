@@ -1,4 +1,5 @@
 #include <errno.h>
+#include <stdio.h>
 
 #include "crypto/base/secret.h"
 #include "fs/util/cleanup.h"
@@ -40,6 +41,16 @@ size_t vault_name_limit(const struct vault *vault)
     return vault->name_limit;
 }
 
+unsigned vault_format(const struct vault *vault)
+{
+    return generations_format(vault->generations);
+}
+
+bool vault_has_format_1(const struct vault *vault)
+{
+    return generations_have_format_1(vault->generations);
+}
+
 bool vault_can_read(const struct vault *vault)
 {
     return vault->identity != NULL;
@@ -52,7 +63,40 @@ bool vault_is_writable(const struct vault *vault)
 
 uint32_t vault_newest_generation(const struct vault *vault)
 {
-    return generations_newest(vault->generations)->number;
+    return generations_newest_number(vault->generations);
+}
+
+void vault_copy_newest(const struct vault *vault, struct generation *copy)
+{
+    generations_copy_newest(vault->generations, copy);
+}
+
+size_t vault_copy_generations(const struct vault *vault, uint32_t number,
+                              struct generation copies[SAME_NUMBER_MAX])
+{
+    return generations_copy(vault->generations, number, copies);
+}
+
+bool vault_removal_time(const struct vault *vault, struct timespec *time)
+{
+    uint64_t nanoseconds = vault->removal_time;
+    *time = (struct timespec){(time_t)(nanoseconds / 1000000000), (long)(nanoseconds % 1000000000)};
+    return nanoseconds != 0;
+}
+
+bool vault_read_only_reason(struct vault *vault, char *text, size_t size)
+{
+    pthread_mutex_lock(&vault->status_lock);
+    bool read_only = !vault->writable || vault->file_unusable;
+    if (read_only)
+        (void)snprintf(text, size, "%s", vault->refusal.text);
+    pthread_mutex_unlock(&vault->status_lock);
+    return read_only;
+}
+
+uint64_t vault_epoch(const struct vault *vault)
+{
+    return vault->epoch;
 }
 
 int vault_new_header(struct vault *vault, uint8_t header[HEADER_SIZE], struct file_keys *keys)
@@ -77,4 +121,9 @@ int vault_open_header(struct vault *vault, const uint8_t header[HEADER_SIZE],
 int vault_set_header_flags(struct vault *vault, uint8_t header[HEADER_SIZE], unsigned flags)
 {
     return generations_set_header_flags(vault->generations, header, flags);
+}
+
+int vault_header_exposure(struct vault *vault, const uint8_t header[HEADER_SIZE])
+{
+    return generations_header_exposure(vault->generations, header);
 }

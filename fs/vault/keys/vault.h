@@ -5,9 +5,11 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <time.h>
 
 #include "crypto/format/block.h"
 #include "crypto/format/header.h"
+#include "crypto/format/keyring.h"
 #include "fs/store/reserved_names.h"
 
 struct vault;
@@ -24,6 +26,13 @@ const struct name_cipher *vault_names(const struct vault *vault);
 /* The longest stored name that is kept whole; longer ones get a side file. */
 size_t vault_name_limit(const struct vault *vault);
 
+/* 1 or 2: that of the newest generation. It rises when the vault is upgraded while it is open. */
+unsigned vault_format(const struct vault *vault);
+
+/* Whether a generation of format 1 is in use: in a format 1 vault, and after an upgrade until
+ * rekey has retired the last. */
+bool vault_has_format_1(const struct vault *vault);
+
 /* False if it was opened with a write key. */
 bool vault_can_read(const struct vault *vault);
 
@@ -32,6 +41,24 @@ bool vault_is_writable(const struct vault *vault);
 
 /* The number of the generation that new files go to. All others have lower numbers. */
 uint32_t vault_newest_generation(const struct vault *vault);
+
+/* Copies of the newest generation, and of those in use that have a number; the second returns how
+ * many. Neither refreshes, nor gives one that is retired or from a vault file that was refused.
+ * Under a write key the seed is zero. The caller wipes the copies. */
+void vault_copy_newest(const struct vault *vault, struct generation *copy);
+size_t vault_copy_generations(const struct vault *vault, uint32_t number,
+                              struct generation copies[SAME_NUMBER_MAX]);
+
+/* When the first member was removed who may know a generation in use. False if there is none or
+ * it is not known: in format 1, only the machine that made the removal knows. */
+bool vault_removal_time(const struct vault *vault, struct timespec *time);
+
+/* Why nothing can be written, as one line that names the cure, as of the last refresh. False if
+ * the vault can be written, and then the text is left alone. */
+bool vault_read_only_reason(struct vault *vault, char *text, size_t size);
+
+/* Changes whenever a refresh may have changed what vault_header_exposure() gives. Read it first. */
+uint64_t vault_epoch(const struct vault *vault);
 
 /* Follows a changed vault file: moves to a generation that descends from ours, or else logs why
  * and turns read-only for good. One stat() if nothing changed. Gives 0 or -EROFS, which for a
@@ -48,3 +75,9 @@ int vault_open_header(struct vault *vault, const uint8_t header[HEADER_SIZE],
 
 /* Changes the flags and the MAC of a header that one of the two calls above accepted. */
 int vault_set_header_flags(struct vault *vault, uint8_t header[HEADER_SIZE], unsigned flags);
+
+/* For a header that was accepted: 0 if only the present members and its generation's write keys
+ * know that generation, and 1 if a former member may; the newest gives 0, and a format 1 vault
+ * keeps no record. -ENOKEY or -EIO if the generation has been retired since, or is from a vault
+ * file that was refused: nothing may be written under it. It does not refresh. */
+int vault_header_exposure(struct vault *vault, const uint8_t header[HEADER_SIZE]);

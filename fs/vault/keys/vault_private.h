@@ -23,16 +23,19 @@ struct vault {
     /* The user accepted the vault file, and the state folder could not be told. */
     bool ignores_state;
     atomic_bool writable;
+    _Atomic uint64_t epoch;
+    _Atomic uint64_t removal_time;
 
     /* Held while a changed vault file is read. Guards newest, whose keyring is NULL. */
     pthread_mutex_t follow_lock;
     struct sighting newest;
 
-    /* Guards the three below it. Taken after follow_lock. */
+    /* Guards the fields below it. Taken after follow_lock. */
     pthread_mutex_t status_lock;
     struct stat file_status;
     bool file_unusable;
     int64_t retry_time;
+    struct problem refusal;
 };
 
 /* Whether it agrees in all that never changes. */

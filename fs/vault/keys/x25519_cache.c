@@ -15,6 +15,7 @@ struct known_agreement {
 };
 
 struct x25519_cache {
+    bool for_writing;
     /* Held only to copy the fields below it. */
     pthread_mutex_t lock;
     struct known_agreement writing;
@@ -23,11 +24,13 @@ struct x25519_cache {
     struct known_agreement recovered[RECOVERED_COUNT];
 };
 
-struct x25519_cache *x25519_cache_new(void)
+struct x25519_cache *x25519_cache_new(bool for_writing)
 {
     struct x25519_cache *cache = secret_alloc(sizeof *cache);
-    if (cache)
-        pthread_mutex_init(&cache->lock, NULL);
+    if (!cache)
+        return NULL;
+    cache->for_writing = for_writing;
+    pthread_mutex_init(&cache->lock, NULL);
     return cache;
 }
 
@@ -38,9 +41,22 @@ void x25519_cache_free(struct x25519_cache *cache)
     secret_free(cache);
 }
 
+void x25519_cache_forget(struct x25519_cache *cache, const struct generation *generation)
+{
+    pthread_mutex_lock(&cache->lock);
+    if (cache->writing.generation == generation)
+        secret_wipe(&cache->writing, sizeof cache->writing);
+    for (size_t i = 0; i < RECOVERED_COUNT; i++)
+        if (cache->recovered[i].generation == generation)
+            secret_wipe(&cache->recovered[i], sizeof cache->recovered[i]);
+    pthread_mutex_unlock(&cache->lock);
+}
+
 bool agreement_for_writing(struct x25519_cache *cache, struct agreement *agreement,
                            const struct generation *generation, const struct public_key *key)
 {
+    if (!cache->for_writing)
+        return agreement_make(agreement, key);
     /* This clock counts the time that the machine sleeps. */
     struct timespec now;
     if (clock_gettime(CLOCK_BOOTTIME, &now) < 0)

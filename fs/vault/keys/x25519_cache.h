@@ -6,10 +6,15 @@
 
 struct x25519_cache;
 
-struct x25519_cache *x25519_cache_new(void);
+/* Without for_writing, each new file has an agreement of its own, and none is kept. A write key
+ * could not compute a result again, so its memory must not hold one. */
+struct x25519_cache *x25519_cache_new(bool for_writing);
 
 /* Wipes them. Accepts NULL. */
 void x25519_cache_free(struct x25519_cache *cache);
+
+/* Wipes the results of one generation. */
+void x25519_cache_forget(struct x25519_cache *cache, const struct generation *generation);
 
 /* In both, the generation's address stands for it, so it must outlive the cache. */
 bool agreement_for_writing(struct x25519_cache *cache, struct agreement *agreement,
