@@ -1,5 +1,7 @@
 #include "fs/cli/program.h"
+#include "fs/mount/command/dispatch.h"
 #include "fs/mount/mount_point.h"
+#include "fs/mount/no_symfollow.h"
 #include "fs/mount/session.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/keys/mount_lock.h"
@@ -42,11 +44,13 @@ static bool check_vault(const struct mount_options *options, struct problem *pro
 
 static bool check_and_mount(struct mount_options *options, struct problem *problem)
 {
-    if (!check_vault(options, problem))
+    if (!check_vault(options, problem) || (options->no_symfollow && !no_symfollow_check(problem)))
         return false;
     AUTO_FREE char *mount_point = mount_point_check(options->mount_point, options->vault, problem);
     if (!mount_point)
         return false;
+    if (!options->nonempty)
+        mount_point_warn_if_not_empty(mount_point);
     if (options->foreground)
         return unlock_and_run(options, mount_point, NULL, problem);
     struct daemon daemon = {0};
@@ -58,10 +62,15 @@ static bool check_and_mount(struct mount_options *options, struct problem *probl
 
 static bool run(int argc, char **argv, struct problem *problem)
 {
+    command_function *action = dispatch_take_action(&argc, argv);
+    if (action)
+        return action(argc, argv, problem);
     struct mount_options options;
     bool ok =
         mount_options_parse(&options, argc, argv, problem) && check_and_mount(&options, problem);
     mount_options_free(&options);
+    if (!ok)
+        dispatch_explain_habit(argc, argv, problem);
     return ok;
 }
 

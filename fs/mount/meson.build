@@ -1,5 +1,11 @@
 mount_sources = files(
   'channel.c',
+  'command/dispatch.c',
+  'command/holders.c',
+  'command/init.c',
+  'command/status.c',
+  'command/survey.c',
+  'command/unmount_action.c',
   'daemon.c',
   'dir_cache.c',
   'handle.c',
@@ -10,6 +16,7 @@ mount_sources = files(
   'main.c',
   'mount_options.c',
   'mount_point.c',
+  'no_symfollow.c',
   'node.c',
   'open_file.c',
   'operations.c',
@@ -25,7 +32,10 @@ mount_sources = files(
   'reply.c',
   'session.c',
   'shutdown.c',
+  'status_server.c',
   'store.c',
+  'unmount.c',
+  'word_list.c',
 )
 
 pcafs = executable('pcafs', mount_sources,

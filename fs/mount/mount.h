@@ -4,6 +4,7 @@
 #include <fuse_lowlevel.h>
 #include <stdatomic.h>
 
+#include "fs/mount/forced_owner.h"
 #include "fs/mount/node.h"
 #include "fs/mount/store.h"
 #include "fs/vault/content/content.h"
@@ -19,12 +20,14 @@ struct mount {
     struct fuse_session *session;
     struct loop *loop;
     struct reaper *reaper;
+    struct status_server *status_server;
     const char *mount_point;
     dev_t device;
     /* The kernel keeps writes for a while, and with them the say over sizes and times. */
     bool writeback;
     /* Root serves other users, so new entries need their owner. */
     bool sets_owners;
+    struct forced_owner forced_owner;
     /* How long the kernel and we may rely on a name or on attributes. */
     int64_t cache_milliseconds;
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fs/cli/credential.h"
+#include "fs/mount/forced_owner.h"
 
 struct mount_options {
     const char *vault;
@@ -11,13 +12,21 @@ struct mount_options {
     bool accept_vault;
     bool read_only;
     bool allow_other;
+    bool allow_root;
+    bool nonempty;
+    bool no_atime;
+    bool no_symfollow;
     bool shared;
     bool keep_keys;
     bool no_spin;
     bool writeback;
     bool no_writeback;
     uint64_t idle_seconds;
-    /* Words for the kernel, as libfuse takes them. May be NULL. */
+    struct forced_owner forced_owner;
+    /* What the table of mounts shows as the source, and after "fuse.". NULL for our own. */
+    const char *fsname;
+    const char *subtype;
+    /* Other words for the kernel, as libfuse takes them. May be NULL. */
     char *kernel_words;
     /* The -o values, which the fields above point into. */
     char *words;

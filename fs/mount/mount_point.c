@@ -2,12 +2,11 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <mntent.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
+#include "fs/cli/status_socket.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
 
@@ -20,18 +19,22 @@ static bool is_within(const char *path, const char *folder)
 
 static bool has_vault_mounted(const char *path)
 {
-    FILE *mounts = setmntent("/proc/self/mounts", "re");
-    if (!mounts)
+    AUTO_MOUNT_TABLE struct mount_table table = {0};
+    const struct mount_entry *entry =
+        mount_table_read(&table, &(struct problem){0}) ? mount_table_find(&table, path) : NULL;
+    if (!entry || !mount_entry_is_fuse(entry))
         return false;
-    bool found = false;
-    for (const struct mntent *entry; !found && (entry = getmntent(mounts));)
-        found = strcmp(entry->mnt_dir, path) == 0 && strcmp(entry->mnt_type, "fuse.pcafs") == 0;
-    endmntent(mounts);
-    return found;
+    if (strcmp(entry->type, PCAFS_MOUNT_TYPE) == 0)
+        return true;
+    /* Under -o subtype, only the socket shows that a mount is ours. */
+    struct status_connection connection;
+    if (!status_socket_connect(&connection, entry))
+        return false;
+    close(connection.fd);
+    return true;
 }
 
-/* Files there were probably saved while the vault was not mounted. */
-static void warn_if_not_empty(const char *path)
+void mount_point_warn_if_not_empty(const char *path)
 {
     DIR *folder = opendir(path);
     if (!folder)
@@ -54,8 +57,7 @@ static bool check_folder(const char *path, struct problem *problem)
                fail(problem, STATUS_BAD_MOUNT_POINT, "mount point %s is not a directory", path);
     if (errno == ENOTCONN)
         return fail(problem, STATUS_BAD_MOUNT_POINT,
-                    "mount point %s is left over from a mount that died; run fusermount3 -u on it",
-                    path);
+                    "mount point %s is left over from a mount that died; run pcafs -u on it", path);
     return fail(problem, STATUS_BAD_MOUNT_POINT, "cannot use mount point %s: %s%s", path,
                 strerror(errno), errno == ENOENT ? "; make it with mkdir" : "");
 }
@@ -70,7 +72,7 @@ static bool check_position(const char *path, const char *vault, struct problem *
                     "mount point %s would hide the vault inside it; choose another folder", path);
     if (has_vault_mounted(path))
         return fail(problem, STATUS_BAD_MOUNT_POINT,
-                    "a vault is already mounted on %s; unmount it with fusermount3 -u", path);
+                    "a vault is already mounted on %s; unmount it with pcafs -u", path);
     return true;
 }
 
@@ -108,7 +110,6 @@ char *mount_point_check(const char *path, const char *vault_folder, struct probl
         free(absolute);
         return NULL;
     }
-    warn_if_not_empty(absolute);
     return absolute;
 }
 

@@ -164,6 +164,7 @@ static void op_setattr(fuse_req_t request, fuse_ino_t id, struct stat *status, i
 {
     struct mount *mount = mount_of(request);
     struct node *node = node_of(mount, id);
+    to_set = forced_owner_limit(&mount->forced_owner, node->type, status, to_set);
     /* Files that are open for writing may be finished. */
     bool may_write = (info && S_ISREG(node->type)) || vault_is_writable(mount->vault);
     int result = may_write ? 0 : -EROFS;

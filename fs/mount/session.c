@@ -9,11 +9,13 @@
 #include "fs/mount/channel.h"
 #include "fs/mount/loop.h"
 #include "fs/mount/mount_point.h"
+#include "fs/mount/no_symfollow.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/privileges.h"
 #include "fs/mount/read_ahead.h"
 #include "fs/mount/reaper.h"
 #include "fs/mount/shutdown.h"
+#include "fs/mount/status_server.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
 
@@ -55,6 +57,7 @@ static int mount_init(struct mount *mount, const struct mount_options *options)
     mount->store = store_examine(vault_root_fd(mount->vault));
     mount->writeback = options->writeback;
     mount->cache_milliseconds = options->shared ? 0 : CACHE_MILLISECONDS;
+    mount->forced_owner = options->forced_owner;
     mount->sets_owners = options->allow_other && geteuid() == 0;
     mount->content = (struct content_settings){.vault = mount->vault, .shared = options->shared};
     mount->nodes.stable_numbers = mount->store.has_stable_numbers;
@@ -73,19 +76,41 @@ static void mount_destroy(struct mount *mount)
     kept_keys_free(mount->content.kept_keys);
 }
 
+static bool add_named_word(char **words, const char *name, const char *value)
+{
+    char *word;
+    if (asprintf(&word, "%s=%s", name, value) < 0)
+        return false;
+    bool ok = fuse_opt_add_opt_escaped(words, word) == 0;
+    free(word);
+    return ok;
+}
+
+static bool add_word_if(char **words, bool is_wanted, const char *word)
+{
+    return !is_wanted || fuse_opt_add_opt(words, word) == 0;
+}
+
+static bool gather_words(char **words, const char *vault, const struct mount_options *options)
+{
+    return add_named_word(words, "fsname", options->fsname ? options->fsname : vault) &&
+           add_named_word(words, "subtype", options->subtype ? options->subtype : "pcafs") &&
+           add_word_if(words, true, "default_permissions") &&
+           add_word_if(words, options->kernel_words, options->kernel_words) &&
+           add_word_if(words, options->allow_other, "allow_other") &&
+           add_word_if(words, options->allow_root, "allow_root") &&
+           add_word_if(words, options->no_atime, "noatime") &&
+           add_word_if(words, options->no_symfollow && no_symfollow_is_known_to_libfuse(),
+                       "nosymfollow") &&
+           /* A set-ID bit was meant for the real owner. */
+           add_word_if(words, options->forced_owner.is_set, "nosuid") &&
+           add_word_if(words, options->read_only, "ro");
+}
+
 static struct fuse_session *new_session(struct mount *mount, const struct mount_options *options)
 {
-    AUTO_FREE char *source = NULL;
     AUTO_FREE char *words = NULL;
-    if (asprintf(&source, "fsname=%s", vault_path(mount->vault)) < 0) {
-        source = NULL;
-        return NULL;
-    }
-    if (fuse_opt_add_opt_escaped(&words, source) < 0 ||
-        fuse_opt_add_opt(&words, "subtype=pcafs,default_permissions") < 0 ||
-        (options->kernel_words && fuse_opt_add_opt(&words, options->kernel_words) < 0) ||
-        (options->allow_other && fuse_opt_add_opt(&words, "allow_other") < 0) ||
-        (options->read_only && fuse_opt_add_opt(&words, "ro") < 0))
+    if (!gather_words(&words, vault_path(mount->vault), options))
         return NULL;
     struct fuse_args arguments = FUSE_ARGS_INIT(3, ((char *[]){"pcafs", "-o", words}));
     struct fuse_lowlevel_ops operations = operations_for(mount);
@@ -107,15 +132,16 @@ static bool serve(struct mount *mount, const struct mount_options *options, int 
     if (has_room_locally(&mount->store))
         mount->reaper = reaper_start();
     mount->loop = channel_install(mount->session) ? loop_new(mount->session, settings) : NULL;
+    mount->device = mount_point_device(mount->mount_point);
+    mount->status_server = status_server_start(mount, options->read_only);
     bool started = mount->loop && loop_start(mount->loop);
-    if (started)
-        mount->device = mount_point_device(mount->mount_point);
     if (started && mount->store.is_local)
         read_ahead_widen(mount->device);
     if (started && daemon)
         daemon_detach(daemon);
     if (started)
         shutdown_wait(mount, signal_fd, options->idle_seconds);
+    status_server_stop(mount->status_server);
     bool ended_well = mount->loop && loop_stop_and_free(mount->loop);
     mount->loop = NULL;
     reaper_stop(mount->reaper);
@@ -142,7 +168,8 @@ static bool mount_and_serve(struct mount *mount, const struct mount_options *opt
         return fail(problem, STATUS_MOUNT_FAILED, "cannot start a FUSE session");
     bool ok = fuse_session_mount(mount->session, mount->mount_point) == 0;
     if (ok) {
-        ok = serve(mount, options, signal_fd, daemon, problem);
+        ok = (!options->no_symfollow || no_symfollow_enforce(mount->mount_point, problem)) &&
+             serve(mount, options, signal_fd, daemon, problem);
         if (shutdown_owns_mount_point(mount) || has_lost_connection(mount))
             fuse_session_unmount(mount->session);
     } else {
@@ -173,5 +200,6 @@ bool session_run(struct vault *vault, const char *mount_point, const struct moun
                           : fail(problem, STATUS_FAILED, "cannot use %s: %s", vault_path(vault),
                                  strerror(-result));
     mount_destroy(&mount);
+    status_server_finish(mount.status_server, ok ? NULL : problem);
     return ok;
 }

@@ -2,15 +2,13 @@
 
 #include <poll.h>
 #include <signal.h>
-#include <spawn.h>
-#include <sys/mount.h>
 #include <sys/param.h>
 #include <sys/signalfd.h>
-#include <sys/wait.h>
 
 #include "fs/mount/kernel_pages.h"
 #include "fs/mount/loop.h"
 #include "fs/mount/mount_point.h"
+#include "fs/mount/unmount.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/clock.h"
 #include "fs/util/log.h"
@@ -70,18 +68,6 @@ bool shutdown_owns_mount_point(const struct mount *mount)
     return device == mount->device || device == 0 || mount->device == 0;
 }
 
-/* Fails, as it should, while any process has a file or its working directory there. */
-static bool unmount_unless_busy(const char *mount_point)
-{
-    if (geteuid() == 0)
-        return umount2(mount_point, UMOUNT_NOFOLLOW) == 0;
-    const char *arguments[] = {"fusermount3", "-u", "-q", "--", mount_point, NULL};
-    pid_t child;
-    int status;
-    return posix_spawnp(&child, arguments[0], NULL, NULL, (char *const *)arguments, environ) == 0 &&
-           waitpid(child, &status, 0) == child && status == 0;
-}
-
 void shutdown_wait(struct mount *mount, int signal_fd, uint64_t idle_seconds)
 {
     struct pollfd events[] = {{.fd = loop_end_fd(mount->loop), .events = POLLIN},
@@ -95,7 +81,7 @@ void shutdown_wait(struct mount *mount, int signal_fd, uint64_t idle_seconds)
         if (!was_used && (idle_limit == 0 || clock_milliseconds() - active_at < idle_limit))
             continue;
         if (!was_used && shutdown_owns_mount_point(mount) &&
-            unmount_unless_busy(mount->mount_point))
+            unmount_path(mount->mount_point, UNMOUNT_UNLESS_BUSY, &(struct problem){0}))
             log_line("%s: unmounted after being idle", mount->mount_point);
         activity = loop_activity(mount->loop);
         active_at = clock_milliseconds();
