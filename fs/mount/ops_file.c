@@ -6,7 +6,9 @@
 #include <unistd.h>
 
 #include "crypto/base/secret.h"
+#include "fs/mount/kernel_pages.h"
 #include "fs/mount/locate.h"
+#include "fs/mount/lock_owner.h"
 #include "fs/mount/loop.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/privileges.h"
