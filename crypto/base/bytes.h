@@ -1,4 +1,5 @@
-/* Little-endian integers at any alignment. */
+/* Little-endian integers at any alignment. Each function reads or writes exactly the 2, 4 or 8
+ * bytes that its name says, in constant time, and cannot fail. */
 #pragma once
 
 #include <endian.h>

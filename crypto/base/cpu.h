@@ -1,4 +1,5 @@
-/* The choice between builds of one source for different instruction sets. */
+/* The choice between builds of one source for different instruction sets. Nothing here is secret,
+ * and any thread may call these. A path argument must be below CPU_PATH_COUNT. */
 #pragma once
 
 #include <stdbool.h>
@@ -12,7 +13,10 @@ enum cpu_path {
 
 #define CPU_PATH_VARIABLE "PCAFS_CPU"
 
+/* The name that PCAFS_CPU takes, as a static string. */
 const char *cpu_path_name(enum cpu_path path);
+
+/* Whether this processor has every instruction that the path uses. */
 bool cpu_path_supported(enum cpu_path path);
 
 /* The path that PCAFS_CPU names if this CPU has it, and otherwise the fastest. */

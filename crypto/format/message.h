@@ -1,7 +1,9 @@
-/* The header of a stand-alone encrypted file. Blocks follow it, and the last is always short.
- * See docs/format.md. */
+/* The header of a stand-alone encrypted file. Blocks follow it, and the last is always short. See
+ * docs/format.md. Keys are handled in constant time, but the time shows which slot an identity
+ * opens. */
 #pragma once
 
+#include "crypto/base/must_check.h"
 #include "crypto/format/slot.h"
 
 #define MESSAGE_MAGIC "PCAFSMSG"
@@ -17,19 +19,29 @@ struct message_header {
     uint8_t key[SLOT_KEY_SIZE];
 };
 
-/* For 1 to MESSAGE_RECIPIENT_MAX recipients. Free it even after a failure. */
-bool message_header_start(struct message_header *header, size_t recipient_count);
-bool message_header_add(struct message_header *header, const struct public_key *recipient);
+/* Draws the key of a new header for 1 to MESSAGE_RECIPIENT_MAX recipients. False if memory or
+ * OpenSSL fails. Call message_header_free() even then. */
+MUST_CHECK bool message_header_start(struct message_header *header, size_t recipient_count);
 
-/* Once all have been added. Gives the cipher of the blocks, or NULL. */
+/* Adds a slot. Call it exactly once for each recipient. False if the key is unusable or a library
+ * fails, and then the header can only be freed. */
+MUST_CHECK bool message_header_add(struct message_header *header,
+                                   const struct public_key *recipient);
+
+/* Completes header->bytes after the last recipient, and returns the cipher for the blocks. NULL if
+ * memory or OpenSSL fails. */
 struct block_cipher *message_header_finish(struct message_header *header);
 
+/* Frees the bytes and wipes the key, but does not free the struct. Accepts a zeroed one. */
 void message_header_free(struct message_header *header);
 
-/* From the first MESSAGE_FIXED_SIZE bytes, or as many as there are. */
-enum verdict message_header_size(size_t *header_size, size_t *recipient_count, const uint8_t *bytes,
-                                 size_t size);
+/* Reads the header's size and the number of recipients from the first MESSAGE_FIXED_SIZE bytes, or
+ * as many as there are. On VERDICT_OK both are within their limits, though not yet authenticated.
+ * Otherwise they are undefined. */
+MUST_CHECK enum verdict message_header_size(size_t *header_size, size_t *recipient_count,
+                                            const uint8_t *bytes, size_t size);
 
-/* bytes may go on past the header. */
-enum verdict message_header_open(struct block_cipher **cipher, const uint8_t *bytes, size_t size,
-                                 const struct identity *identity);
+/* Authenticates a header, and on VERDICT_OK sets *cipher, for block_cipher_free(). Otherwise
+ * *cipher is untouched. bytes may go on past the header. VERDICT_WRONG_KEY if no slot opens. */
+MUST_CHECK enum verdict message_header_open(struct block_cipher **cipher, const uint8_t *bytes,
+                                            size_t size, const struct identity *identity);

@@ -1,6 +1,8 @@
-/* A key encrypted to an identity, as a capsule and one block. See docs/format.md. */
+/* A key encrypted to an identity, as a capsule and one block. See docs/format.md. The time shows
+ * whether a slot opens, and nothing of the keys. Buffers must not overlap. */
 #pragma once
 
+#include "crypto/base/must_check.h"
 #include "crypto/format/block.h"
 #include "crypto/format/capsule.h"
 #include "crypto/format/verdict.h"
@@ -15,10 +17,14 @@ enum slot_kind {
     SLOT_PASSPHRASE = 2,
 };
 
-/* The label keeps a slot from being moved to another kind of file. */
-bool slot_seal(uint8_t slot[SLOT_SIZE], const char *label, const uint8_t key[SLOT_KEY_SIZE],
-               const struct public_key *recipient, const uint8_t key_hash[HASH_SIZE]);
+/* Encrypts key to the recipient, whose public_key_hash() is key_hash. The label keeps a slot from
+ * being moved to another kind of file. False if the recipient's key is unusable or a library fails,
+ * and then the slot is undefined. */
+MUST_CHECK bool slot_seal(uint8_t slot[SLOT_SIZE], const char *label,
+                          const uint8_t key[SLOT_KEY_SIZE], const struct public_key *recipient,
+                          const uint8_t key_hash[HASH_SIZE]);
 
-/* VERDICT_WRONG_KEY if it is for another identity, or damaged. */
-enum verdict slot_open(uint8_t key[SLOT_KEY_SIZE], const char *label, const uint8_t slot[SLOT_SIZE],
-                       const struct identity *identity);
+/* The reverse of slot_seal(), under the same label. VERDICT_WRONG_KEY if the slot is for another
+ * identity, or damaged. After any failure key is zeroed or untouched. */
+MUST_CHECK enum verdict slot_open(uint8_t key[SLOT_KEY_SIZE], const char *label,
+                                  const uint8_t slot[SLOT_SIZE], const struct identity *identity);

@@ -1,10 +1,12 @@
 #pragma once
 
-/* What came of reading untrusted bytes. */
+/* Why untrusted bytes were not accepted. It is data about the bytes, which the caller turns into an
+ * errno or a struct problem: see "Errors" in docs/architecture.md. */
 enum verdict {
     VERDICT_OK,
     /* Not the kind of thing that was asked for. */
     VERDICT_FOREIGN,
+    /* Of a later format than this program knows. */
     VERDICT_NEWER,
     VERDICT_CUT_OFF,
     VERDICT_DAMAGED,

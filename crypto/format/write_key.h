@@ -13,5 +13,6 @@ struct write_key {
     struct public_key public_key;
 };
 
-/* For the newest generation. End it with secret_free(). */
+/* Makes the write key of the newest generation, for secret_free(). It runs a McEliece key
+ * generation, in constant time. NULL if memory or OpenSSL fails. */
 struct write_key *write_key_new(const struct keyring *keyring);

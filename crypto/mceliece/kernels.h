@@ -1,5 +1,6 @@
 /* What mceliece.c needs from kernel/, which is compiled once for each CPU path.
- * Kernels leave secrets on the stack, and mceliece.c wipes it after them. */
+ * Kernels are constant-time as mceliece.h promises, and their buffers must not overlap. They leave
+ * secrets on the stack, and mceliece.c wipes it after them. */
 #pragma once
 
 #include "crypto/mceliece/mceliece.h"
@@ -39,9 +40,11 @@ struct key_material {
 struct keygen_workspace;
 
 struct mceliece_kernels {
+    /* The bytes of 64-byte aligned memory that try_key needs. */
     size_t (*workspace_size)(void);
 
-    /* One attempt at a key pair. False if the material makes none. */
+    /* One attempt at a key pair. False if the material makes none, and then both keys are
+     * undefined. */
     bool (*try_key)(struct mceliece_secret_key *key, uint8_t *public_key,
                     const struct key_material *material, struct keygen_workspace *workspace);
 
@@ -61,5 +64,5 @@ extern const struct mceliece_kernels mceliece_kernels_portable;
 extern const struct mceliece_kernels mceliece_kernels_avx2;
 extern const struct mceliece_kernels mceliece_kernels_avx512;
 
-/* Those of the CPU path in use. */
+/* The kernels of the CPU path in use. Never NULL. */
 const struct mceliece_kernels *mceliece_kernels(void);

@@ -11,7 +11,7 @@ static inline uint64_t mask_of_bit(uint64_t bit)
     return mask;
 }
 
-/* 1 or 0. */
+/* 1 if the value is not zero, and otherwise 0, in constant time. */
 static inline uint64_t is_nonzero(uint64_t value)
 {
     return (value | (0 - value)) >> 63;

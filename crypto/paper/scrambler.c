@@ -54,7 +54,7 @@ static void store_vector(uint8_t *bytes, struct vector *vector)
     secret_wipe(vector, sizeof *vector);
 }
 
-/* Gives 1, or 0 if v will not do. */
+/* Returns 1, or 0 if v has no set bit in the window and must be drawn again. */
 static uint64_t make_factor(struct factor *factor, size_t i, const uint8_t *v)
 {
     uint64_t unit = (uint64_t)1 << i % 64;

@@ -9,12 +9,12 @@
 
 struct scrambler;
 
-/* End it with secret_free(). NULL if memory or OpenSSL fails. */
+/* Free the result with secret_free(). NULL if memory or OpenSSL fails. */
 struct scrambler *scrambler_new(const uint8_t seed[MCELIECE_SEED_SIZE]);
 
-/* Consecutive rows of S. first is a multiple of SCRAMBLER_BATCH. */
+/* Writes consecutive rows of S. first is a multiple of SCRAMBLER_BATCH, and below k. */
 void scrambler_rows(uint8_t rows[SCRAMBLER_BATCH][MCELIECE_MESSAGE_SIZE], size_t first,
                     const struct scrambler *scrambler);
 
-/* x*S becomes x. */
+/* Turns x*S into x, in place. */
 void scrambler_undo(uint8_t vector[MCELIECE_MESSAGE_SIZE], const struct scrambler *scrambler);

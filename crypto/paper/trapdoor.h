@@ -1,5 +1,7 @@
-/* What carries the coins r in C2: an injective trapdoor function, or the McEliece scheme.
- * Keys are byte strings of fixed sizes. Calls are thread-safe. See docs/paper.md. */
+/* What carries the coins r in C2: an injective trapdoor function, or the McEliece scheme. Keys, r
+ * and C2 are byte strings of the sizes in the struct, and must not overlap. After a failure the
+ * output is undefined. Calls are thread-safe. The two on codes are constant-time, and RSA is as
+ * OpenSSL makes it. See docs/paper.md. */
 #pragma once
 
 #include <stdbool.h>
@@ -16,9 +18,10 @@ struct trapdoor {
     size_t public_size;
     size_t secret_size;
 
+    /* Makes a new key pair. False if memory or OpenSSL fails. */
     bool (*generate)(uint8_t *public_key, uint8_t *secret_key);
 
-    /* Expands a secret key for invert(). NULL if it is no key, or memory runs out. */
+    /* Expands a secret key for invert(). NULL if it is malformed, or memory runs out. */
     void *(*load)(const uint8_t *secret_key);
     /* Wipes it. Accepts NULL. */
     void (*unload)(void *loaded);

@@ -5,8 +5,8 @@ if cc.sizeof('void *') == 8 and host_machine.endian() == 'little'
   pca_kernel_sources = files('kernel/codec.c', 'kernel/pieces.c', 'kernel/scalar.c')
   pca_path_sources = {
     'portable': files('kernel/no_lanes.c'),
-    'avx2': files('kernel/lanes.c'),
-    'avx512': files('kernel/lanes.c', 'kernel/segments.c'),
+    'avx2': files('kernel/with_lanes.c', 'kernel/lanes.c'),
+    'avx512': files('kernel/with_lanes.c', 'kernel/lanes.c', 'kernel/segments.c'),
   }
   foreach path, flags : cpu_paths
     crypto_path_libraries += static_library('pca256_' + path,

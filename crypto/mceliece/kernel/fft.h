@@ -1,9 +1,10 @@
-/* Gao and Mateer's additive FFT between 2t coefficients and the whole field, in field order. */
+/* Gao and Mateer's additive FFT between 2t coefficients and the whole field, in field order.
+ * Constant-time. The output must not overlap an input. */
 #pragma once
 
 #include "crypto/mceliece/kernel/gf.h"
 
-/* values(a) = f(a) */
+/* Sets values(a) = f(a) for every element a. */
 void fft_evaluate(struct plane values[MCELIECE_M], const struct poly *f) PER_PATH(fft_evaluate);
 
 /* The transpose: coefficient j of sums is the sum of weights(a) * a^j over the chosen a. */

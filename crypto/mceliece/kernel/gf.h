@@ -1,4 +1,5 @@
-/* GF(2^13) modulo z^13 + z^4 + z^3 + z + 1, bitsliced. Results may overlap operands. */
+/* GF(2^13) modulo z^13 + z^4 + z^3 + z + 1, bitsliced. Constant-time. Results may overlap
+ * operands. */
 #pragma once
 
 #include "crypto/mceliece/kernel/vec.h"
@@ -14,6 +15,7 @@ struct poly {
     uint64_t bits[MCELIECE_M][POLY_WORDS];
 };
 
+/* product = a * b */
 void gf_multiply(struct gf *product, const struct gf *a, const struct gf *b) PER_PATH(gf_multiply);
 
 /* sum += a * b */
@@ -23,6 +25,7 @@ void gf_add_product(struct gf *sum, const struct gf *a, const struct gf *b)
 /* The inverse of 0 is 0. */
 void gf_invert(struct gf *inverse, const struct gf *a) PER_PATH(gf_invert);
 
+/* sum += a */
 INLINE void gf_add(struct gf *sum, const struct gf *a)
 {
     UNROLL
@@ -30,6 +33,7 @@ INLINE void gf_add(struct gf *sum, const struct gf *a)
         sum->bits[b] ^= a->bits[b];
 }
 
+/* Copies the elements from index * VEC_BITS on out of the planes. index < PLANE_VECS. */
 INLINE void gf_load(struct gf *x, const struct plane planes[MCELIECE_M], size_t index)
 {
     UNROLL
@@ -37,6 +41,7 @@ INLINE void gf_load(struct gf *x, const struct plane planes[MCELIECE_M], size_t 
         x->bits[b] = vec_load(&planes[b], index);
 }
 
+/* The reverse of gf_load(). */
 INLINE void gf_store(struct plane planes[MCELIECE_M], size_t index, const struct gf *x)
 {
     UNROLL

@@ -1,8 +1,9 @@
-/* The Berlekamp-Massey algorithm. */
+/* The Berlekamp-Massey algorithm. Constant-time. */
 #pragma once
 
 #include "crypto/mceliece/kernel/gf.h"
 
-/* Returns all ones if the shortest linear recurrence of the 2t terms has order exactly t, and
- * otherwise zero. In the first case, f is a nonzero multiple of its characteristic polynomial. */
+/* Returns all ones if the shortest linear recurrence of the 2t terms has order exactly t, and f is
+ * then a nonzero multiple of its characteristic polynomial. Otherwise returns zero, and f means
+ * nothing. */
 uint64_t find_recurrence(struct poly *f, const struct poly *terms) PER_PATH(find_recurrence);

@@ -22,7 +22,8 @@ struct panel_step {
     uint32_t pivots[MCELIECE_PARITY_BITS];      /* The pivot rows that are added to each row. */
 };
 
-/* Reduces strip number `strip`, after all before it have been given with the same steps.
- * False if the matrix has no form [I | A]. */
+/* Reduces strip number `strip` in place. Call it for each strip in order, with the same steps.
+ * False if the matrix has no form [I | A], and then the rows mean nothing. Constant-time but for
+ * that result, which only discards an attempt. */
 bool reduce_strip(struct strip_row rows[MCELIECE_PARITY_BITS], size_t strip,
                   struct panel_step steps[PANELS]) PER_PATH(reduce_strip);

@@ -1,5 +1,8 @@
-/* The widest vector of the CPU path being compiled. Nothing else in kernel/ differs by path.
- * A lane is 128 bits. A level is one bit of a bit's index: at level k, i pairs with i xor 2^k. */
+/* The widest vector of the CPU path being compiled. Nothing else in kernel/ differs by path. A lane
+ * is 128 bits. A level is one bit of a bit's index: at level k, i pairs with i xor 2^k.
+ *
+ * Every function is constant-time in the vectors and words that it is given. Indexes and levels
+ * must be public. */
 #pragma once
 
 #include "crypto/base/kernel.h"
@@ -60,31 +63,37 @@ INLINE uint64_t opaque(uint64_t value)
     return value;
 }
 
+/* All ones if that bit of the word is set, and otherwise zero. bit < 64. */
 INLINE uint64_t mask_of_bit(uint64_t word, unsigned bit)
 {
     return opaque(-(word >> bit & 1));
 }
 
+/* All ones if the word is zero, and otherwise zero. */
 INLINE uint64_t mask_if_zero(uint64_t word)
 {
     return ~mask_of_bit(word | -word, 63);
 }
 
+/* Reads VEC_SIZE bytes from byte index * VEC_SIZE, at any alignment. */
 INLINE vec vec_load(const void *array, size_t index)
 {
     return ((const unaligned_vec *)array)[index];
 }
 
+/* The reverse of vec_load(). */
 INLINE void vec_store(void *array, size_t index, vec value)
 {
     ((unaligned_vec *)array)[index] = value;
 }
 
+/* The word, in every position. */
 INLINE vec vec_repeat(uint64_t word)
 {
     return (vec){EACH_WORD(PICK_SAME, word)};
 }
 
+/* Takes each bit from if_set or if_clear, as that bit of the mask says. */
 INLINE vec vec_select(vec mask, vec if_set, vec if_clear)
 {
     return if_clear ^ ((if_set ^ if_clear) & mask);
@@ -107,6 +116,7 @@ INLINE vec vec_word_is(size_t word, size_t index)
     return (vec)((vec_i32)(numbers << 32 | numbers) == (int32_t)word);
 }
 
+/* The two words, in every lane. */
 INLINE vec vec_lane(uint64_t low, uint64_t high)
 {
     return vec_select(vec_index_bit(WORD_LEVELS, 0), vec_repeat(high), vec_repeat(low));

@@ -1,6 +1,7 @@
 /* Multiplying and dividing a long number by a short one. Both work upwards from the low end, modulo
  * 2^(8 * size), for size <= PCA256_MESSAGE_LIMIT + PCA256_OVERHEAD. Bytes of the input past size do
- * not matter. Those of the output are left undefined. */
+ * not matter. Those of the output are left undefined. All of it runs in variable time, nothing
+ * fails, and an output must not overlap an input. */
 #pragma once
 
 #include "crypto/base/bytes.h"
@@ -23,14 +24,17 @@ void multiply_add(uint8_t *result, const struct pca256_buffer *number, size_t si
                   const struct factor *factor, const uint64_t addend[ADDEND_WORDS])
     PER_PATH(multiply_add);
 
-/* Finds each q with q * divisor = dividend modulo 2^(8 * size). Divisors are odd. */
+/* For each of count dividends, finds the q with q * divisor = dividend modulo 2^(8 * size).
+ * Divisors are odd. */
 void divide_each(struct pca256_buffer *quotients, const struct pca256_buffer *dividends,
                  size_t size, const struct factor *divisors, size_t count) PER_PATH(divide_each);
 
-/* The same without vectors. */
+/* As multiply_add(), without vectors. */
 void scalar_multiply_add(uint8_t *result, const struct pca256_buffer *number, size_t size,
                          const struct factor *factor, const uint64_t addend[ADDEND_WORDS])
     PER_PATH(scalar_multiply_add);
+
+/* As divide_each() for one dividend, without vectors. */
 void scalar_divide(struct pca256_buffer *quotient, const struct pca256_buffer *dividend,
                    size_t size, const struct factor *divisor) PER_PATH(scalar_divide);
 

@@ -1,5 +1,4 @@
-/* arithmetic.h with a number of its own in each lane of a vector. Division gives each lane a whole
- * dividend. Multiplication gives each a segment of one number. */
+/* Division gives each lane a whole dividend. Multiplication gives each a segment of one number. */
 #include "crypto/pca/kernel/lanes.h"
 
 #include <gmp.h>
@@ -8,11 +7,6 @@
 #define SEGMENT_CHUNKS(size) DIVIDE_UP((size)-FACTOR_SIZE, LANE_COUNT *CHUNK_SIZE)
 #define TAIL_CHUNKS DIVIDE_UP(FACTOR_SIZE + 8, CHUNK_SIZE)
 #define ROW_SIZE ((SEGMENT_CHUNKS(NUMBER_LIMIT) + TAIL_CHUNKS) * CHUNK_SIZE + sizeof(lanes))
-
-/* Below these sizes scalar code is faster, and below this count dividing one at a time is. */
-#define MULTIPLY_MIN_SIZE ((size_t)192)
-#define SEGMENTED_MIN_SIZE ((size_t)1024)
-#define DIVIDE_MIN_COUNT ((size_t)3)
 
 _Static_assert(DIVIDE_UP(NUMBER_LIMIT, LANE_COUNT *CHUNK_SIZE) * LANE_COUNT * CHUNK_SIZE +
                        sizeof(lanes) - CHUNK_SIZE <=
@@ -110,13 +104,9 @@ static void multiply_lanes(uint8_t *const out[LANE_COUNT], const uint8_t *const 
     }
 }
 
-void multiply_add(uint8_t *result, const struct pca256_buffer *number, size_t size,
-                  const struct factor *factor, const uint64_t addend[ADDEND_WORDS])
+void lanes_multiply_add(uint8_t *result, const struct pca256_buffer *number, size_t size,
+                        const struct factor *factor, const uint64_t addend[ADDEND_WORDS])
 {
-    if (size < MULTIPLY_MIN_SIZE) {
-        scalar_multiply_add(result, number, size, factor, addend);
-        return;
-    }
     size_t segment_size = SEGMENT_CHUNKS(size) * CHUNK_SIZE;
     uint64_t rows[LANE_COUNT][DIVIDE_UP(ROW_SIZE, 8)];
     const uint8_t *in[LANE_COUNT];
@@ -165,8 +155,8 @@ void run_division(struct filter *state, lanes gain, uint8_t *const out[LANE_COUN
 }
 
 /* Spare lanes repeat the last division. */
-static void divide_lanes(struct pca256_buffer *quotients, const struct pca256_buffer *dividends,
-                         size_t size, const struct factor *divisors, size_t count)
+void lanes_divide(struct pca256_buffer *quotients, const struct pca256_buffer *dividends,
+                  size_t size, const struct factor *divisors, size_t count)
 {
     uint8_t *out[LANE_COUNT];
     const uint8_t *in[LANE_COUNT];
@@ -182,27 +172,4 @@ static void divide_lanes(struct pca256_buffer *quotients, const struct pca256_bu
             filter.taps[i][lane] = load_bits(feedback.words, i * DIGIT_BITS, DIGIT_BITS);
     }
     run_division(&filter, filter.carry, out, in, 0, size);
-}
-
-/* Two passes over four lanes would be slower than scalar code. */
-static void divide_one(struct pca256_buffer *quotient, const struct pca256_buffer *dividend,
-                       size_t size, const struct factor *divisor)
-{
-#ifdef __AVX512IFMA__
-    if (size >= SEGMENTED_MIN_SIZE) {
-        segmented_divide(quotient, dividend, size, divisor);
-        return;
-    }
-#endif
-    scalar_divide(quotient, dividend, size, divisor);
-}
-
-void divide_each(struct pca256_buffer *quotients, const struct pca256_buffer *dividends,
-                 size_t size, const struct factor *divisors, size_t count)
-{
-    size_t done = 0;
-    for (; done + DIVIDE_MIN_COUNT <= count; done += LANE_COUNT)
-        divide_lanes(quotients + done, dividends + done, size, divisors + done, count - done);
-    for (; done < count; done++)
-        divide_one(&quotients[done], &dividends[done], size, &divisors[done]);
 }

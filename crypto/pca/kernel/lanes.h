@@ -1,4 +1,5 @@
-/* Long numbers side by side, one in each 64-bit lane of a vector. */
+/* Long numbers side by side, one in each 64-bit lane of a vector. The rules at the top of
+ * arithmetic.h hold here too. */
 #pragma once
 
 #include "crypto/pca/kernel/arithmetic.h"
@@ -31,6 +32,14 @@ void run_division(struct filter *state, lanes gain, uint8_t *const out[LANE_COUN
                   const uint8_t *const in[LANE_COUNT], size_t start, size_t end)
     PER_PATH(run_division);
 
-/* As scalar_divide(), with the dividend cut over the lanes. AVX-512 only. */
-void segmented_divide(struct pca256_buffer *quotient, const struct pca256_buffer *dividend,
-                      size_t size, const struct factor *divisor) PER_PATH(segmented_divide);
+/* Below this size scalar code multiplies faster. */
+#define LANES_MULTIPLY_MIN_SIZE ((size_t)192)
+
+/* As multiply_add(), for size >= LANES_MULTIPLY_MIN_SIZE. */
+void lanes_multiply_add(uint8_t *result, const struct pca256_buffer *number, size_t size,
+                        const struct factor *factor, const uint64_t addend[ADDEND_WORDS])
+    PER_PATH(lanes_multiply_add);
+
+/* As divide_each(), for the first LANE_COUNT of count >= 1 dividends, or all if they are fewer. */
+void lanes_divide(struct pca256_buffer *quotients, const struct pca256_buffer *dividends,
+                  size_t size, const struct factor *divisors, size_t count) PER_PATH(lanes_divide);

@@ -1,4 +1,4 @@
-/* What lanes.c needs of AVX2. */
+/* The vector operations of lanes.h, on AVX2. */
 #pragma once
 
 #include <immintrin.h>
@@ -31,6 +31,7 @@ INLINE void store_row(uint8_t *bytes, lanes row)
     _mm256_storeu_si256((__m256i *)bytes, (__m256i)row);
 }
 
+/* Swaps word j of row i with word i of row j, in place. */
 INLINE void transpose(lanes rows[LANE_COUNT])
 {
     __m256i pairs[LANE_COUNT];

@@ -1,4 +1,4 @@
-/* What lanes.c needs of AVX-512. */
+/* The vector operations of lanes.h, on AVX-512. */
 #pragma once
 
 #include <immintrin.h>
@@ -31,6 +31,7 @@ INLINE void store_row(uint8_t *bytes, lanes row)
     _mm512_mask_storeu_epi32(bytes, (1 << 13) - 1, (__m512i)row);
 }
 
+/* Swaps word j of row i with word i of row j, in place. */
 INLINE void transpose(lanes rows[LANE_COUNT])
 {
     __m512i pairs[LANE_COUNT];

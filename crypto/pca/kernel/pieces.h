@@ -1,5 +1,5 @@
 /* The order of the pieces, and moving them. Slot j is piece l - j of y', so slot 0 is the lowest.
- */
+ * Variable time. */
 #pragma once
 
 #include "crypto/base/kernel.h"

@@ -4,6 +4,8 @@
  * and keeps it in 1..D. So the state after a segment of L digits is, modulo D, the state that the
  * segment reaches from zero, plus B^-L times the state before it. A first pass finds those parts
  * and B^-L. They combine into the true state at the start of each segment, for a second pass. */
+#include "crypto/pca/kernel/segments.h"
+
 #include "crypto/pca/kernel/lanes.h"
 
 #define LAST_LANE (LANE_COUNT - 1)
