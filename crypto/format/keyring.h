@@ -129,9 +129,6 @@ enum verdict keyring_retire(struct keyring *keyring, size_t index);
 /* Moves a retired generation back. VERDICT_OVER_LIMIT leaves the keyring as it was. */
 enum verdict keyring_restore(struct keyring *keyring, size_t retired_index);
 
-/* Wipes a generation other than the newest, and keeps its token. */
-void keyring_destroy(struct keyring *keyring, size_t index);
-
 /* Wipes all the retired generations, and keeps their tokens. */
 void keyring_destroy_retired(struct keyring *keyring);
 

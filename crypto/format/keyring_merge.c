@@ -43,7 +43,7 @@ static bool put_in_use(struct keyring *keyring, const struct generation *generat
     return true;
 }
 
-void keyring_destroy(struct keyring *keyring, size_t index)
+static void take_out_of_use(struct keyring *keyring, size_t index)
 {
     take_out(keyring->generations, &keyring->generation_count, index);
     bool any_exposed = false;
@@ -72,7 +72,7 @@ enum verdict keyring_retire(struct keyring *keyring, size_t index)
             return VERDICT_FAILED;
         keyring->retired[keyring->retired_count++] = *generation;
     }
-    keyring_destroy(keyring, index);
+    take_out_of_use(keyring, index);
     return VERDICT_OK;
 }
 
@@ -105,13 +105,12 @@ static bool merge_generations(struct keyring *keyring, const struct keyring *oth
         size_t retired = generation_index(keyring->retired, keyring->retired_count, generation);
         if (retired < keyring->retired_count && keyring_restore(keyring, retired) != VERDICT_OK)
             return false;
-        if (is_in_use(keyring, generation))
-            continue;
-        if (!put_in_use(keyring, generation))
+        bool is_new = !is_in_use(keyring, generation);
+        if (is_new && !put_in_use(keyring, generation))
             return false;
         size_t index =
             generation_index(keyring->generations, keyring->generation_count, generation);
-        keyring->generations[index].exposed = true;
+        keyring->generations[index].exposed |= is_new || generation->exposed;
     }
     return true;
 }
@@ -176,6 +175,8 @@ enum verdict keyring_merge(struct keyring *keyring, const struct keyring *other)
     if (!forked)
         return VERDICT_OK;
     keyring_expose(keyring, other->removal_time);
+    if (other->removal_time != 0 && other->removal_time < keyring->removal_time)
+        keyring->removal_time = other->removal_time;
     return keyring_add_generation(keyring,
                                   keyring_format(other) > format ? keyring_format(other) : format);
 }

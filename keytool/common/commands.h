@@ -22,4 +22,5 @@ command_function command_rekey;
 command_function command_remove;
 command_function command_rotate;
 command_function command_speed;
+command_function command_upgrade;
 command_function command_write_key;

@@ -36,3 +36,10 @@ void tell_of_rotation(const char *folder, uint32_t number)
     log_line("write keys must be reissued: pcafs-keytool write-key %s -o FILE", folder);
     log_line("older files stay open to the old keys until you run: pcafs-keytool rekey %s", folder);
 }
+
+void suggest_upgrade(const char *folder, unsigned format, const char *risk)
+{
+    if (format == 1)
+        log_line("in this format 1 vault, %s; to close that, run: pcafs-keytool upgrade %s", risk,
+                 folder);
+}

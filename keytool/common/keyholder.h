@@ -29,5 +29,8 @@ bool keyholder_change(const struct keyholder *holder, keyring_edit *edit, void *
 /* NULL with STATUS_NOT_FOUND if there is none. */
 struct member *member_labelled(struct keyring *keyring, const char *label, struct problem *problem);
 
+/* Says, of a vault of format 1, what it cannot promise and how to upgrade it. */
+void suggest_upgrade(const char *folder, unsigned format, const char *risk);
+
 /* Says what a rotation leaves to do. */
 void tell_of_rotation(const char *folder, uint32_t number);

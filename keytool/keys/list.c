@@ -31,6 +31,10 @@ static void print_json(struct json *json, const struct listing *listing)
     for (size_t i = 0; i < keyring->generation_count; i++)
         json_number(json, NULL, keyring->generations[i].number);
     json_end_array(json);
+    json_begin_array(json, "retired");
+    for (size_t i = 0; i < keyring->retired_count; i++)
+        json_number(json, NULL, keyring->retired[i].number);
+    json_end_array(json);
     json_begin_array(json, "members");
     for (size_t i = 0; i < keyring->member_count; i++) {
         const struct member *member = &keyring->members[i];
@@ -50,6 +54,10 @@ static void print_lines(const struct listing *listing)
     (void)fputs("generations:", stdout);
     for (size_t i = 0; i < keyring->generation_count; i++)
         (void)printf(" %" PRIu32, keyring->generations[i].number);
+    if (keyring->retired_count > 0)
+        (void)fputs("\nretired:", stdout);
+    for (size_t i = 0; i < keyring->retired_count; i++)
+        (void)printf(" %" PRIu32, keyring->retired[i].number);
     (void)puts("\nmembers (* is you):");
     for (size_t i = 0; i < keyring->member_count; i++) {
         const struct member *member = &keyring->members[i];
@@ -72,6 +80,7 @@ static bool print(const struct vault *vault, struct keyring *keyring, bool as_js
     fact_vault_id(&facts, keyring->vault_id);
     fact_flag(&facts, "writable", vault_is_writable(vault));
     fact_number(&facts, "generation", keyring_newest(keyring)->number);
+    fact_number(&facts, "format", keyring_format(keyring));
     if (as_json)
         print_json(&facts.json, &listing);
     else

@@ -7,6 +7,8 @@ keytool_sources += files(
   'merge.c',
   'passwd.c',
   'remove.c',
+  'restore.c',
   'rotate.c',
+  'upgrade.c',
   'write_key.c',
 )

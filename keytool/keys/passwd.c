@@ -78,7 +78,7 @@ static enum edit_result replace(struct keyring *keyring, void *context, struct p
     }
     if (!members_add(keyring, replacement->recruit.member, old, problem))
         return EDIT_FAILED;
-    note_removal(keyring);
+    keyring_expose(keyring, removal_time_now());
     enum edit_result result =
         replacement->rotate ? rotation_result(keyring_rotate(keyring), problem) : EDIT_CHANGED;
     replacement->number = keyring_newest(keyring)->number;

@@ -6,6 +6,7 @@
 struct removal {
     const char *label;
     uint32_t number;
+    unsigned format;
 };
 
 static enum edit_result remove_member(struct keyring *keyring, void *context,
@@ -22,9 +23,10 @@ static enum edit_result remove_member(struct keyring *keyring, void *context,
         return EDIT_FAILED;
     }
     keyring_remove_member(keyring, member);
-    note_removal(keyring);
+    keyring_expose(keyring, removal_time_now());
     enum edit_result result = rotation_result(keyring_rotate(keyring), problem);
     removal->number = keyring_newest(keyring)->number;
+    removal->format = keyring_format(keyring);
     return result;
 }
 
@@ -48,5 +50,8 @@ bool command_remove(int argc, char **argv, struct problem *problem)
         return false;
     log_line("removed \"%s\"", removal.label);
     tell_of_rotation(holder.folder, removal.number);
+    suggest_upgrade(
+        holder.folder, removal.format,
+        "a removed member who can write to the folder can still get at what is written later");
     return true;
 }

@@ -62,6 +62,9 @@ bool command_write_key(int argc, char **argv, struct problem *problem)
     struct vault *vault = keyholder_unlock(&holder, VAULT_MUST_WRITE, problem);
     struct keyring *keyring = vault ? vault_read_keyring(vault, problem) : NULL;
     bool ok = keyring && issue(keyring, path, problem);
+    if (ok)
+        suggest_upgrade(holder.folder, keyring_format(keyring),
+                        "its holder can read what members add to a file that it made");
     keyring_free(keyring);
     vault_close(vault);
     return ok;

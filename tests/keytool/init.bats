@@ -129,7 +129,7 @@ assert_unusable() {
     local file=$VAULT/pcafs.vault offset size
     make_vault
     cp "$file" good
-    flip_byte "$file" 8
+    flip_byte "$file" 9
     assert_unusable 11 'newer format'
     for offset in 20 1100 1200 500000; do
         cp good "$file" && flip_byte "$file" "$offset"

@@ -148,7 +148,7 @@ static void a_rollback_is_noticed_even_if_the_rotation_was_missed(void **state)
     assert_int_equal(try_new_file(live), -EROFS);
     assert_int_equal(try_open(live, &sample), 0);
     put_file(good);
-    assert_int_equal(try_new_file(live), -EROFS);
+    assert_int_equal(header_generation(new_file(live).header), 2);
     free((void *)old.data);
     free((void *)good.data);
 }

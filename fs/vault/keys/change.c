@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "crypto/format/keyring_codec.h"
+#include "fs/vault/keys/refusal.h"
 #include "fs/vault/keys/vault_file_save.h"
 #include "fs/vault/keys/vault_private.h"
 
@@ -79,17 +80,18 @@ static bool commit(const struct vault *vault, const struct loaded_vault_file *ol
 {
     if (!make_revision(keyring, old, problem))
         return false;
-    struct sighting sighting;
-    if (!sighting_of_keyring(&sighting, vault->state_fd, vault->path, keyring))
+    if (old->file.format < keyring_format(keyring) && vault->removal_time != 0)
+        keyring->removal_time = vault->removal_time;
+    struct vault_version version = vault->newest;
+    if (!version_of_keyring(&version, keyring))
         return loaded_vault_file_report(old, VERDICT_FAILED, problem);
-    enum standing standing = vault->ignores_state ? STANDING_CURRENT : state_judge(&sighting);
+    enum standing standing = vault->ignores_state ? STANDING_CURRENT : state_judge(&version);
     if (standing != STANDING_CURRENT)
-        return fail(problem, STATUS_OUTDATED,
-                    "%s %s; if you put it there yourself, accept it with --accept-vault", old->path,
-                    standing_text(standing));
+        return fail_for_standing(vault, standing, problem);
     if (!vault_file_save(vault->root_fd, vault->path, keyring, old, problem))
         return false;
-    (void)state_observe(&sighting);
+    state_note_removal(&version);
+    (void)state_observe(&version);
     return true;
 }
 
@@ -108,12 +110,12 @@ bool vault_change(struct vault *vault, keyring_edit *edit, void *context, struct
     return ok;
 }
 
-void note_removal(struct keyring *keyring)
+uint64_t removal_time_now(void)
 {
     /* Files get their times from the coarse clock, so a later change never seems earlier. */
     struct timespec now = {0};
     (void)clock_gettime(CLOCK_REALTIME_COARSE, &now);
-    keyring_expose(keyring, (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec);
+    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }
 
 enum edit_result rotation_result(enum verdict verdict, struct problem *problem)
@@ -122,7 +124,8 @@ enum edit_result rotation_result(enum verdict verdict, struct problem *problem)
         return EDIT_CHANGED;
     if (verdict == VERDICT_OVER_LIMIT)
         fail(problem, STATUS_FAILED,
-             "a vault can have %d generations at once, %d with one number, and %d in its life; "
+             "a vault can have %d generations at once, %d with one number, and %d changes of keys "
+             "in its life; "
              "pcafs-keytool rekey retires old ones",
              GENERATION_MAX, SAME_NUMBER_MAX, LINEAGE_MAX);
     else if (verdict == VERDICT_DAMAGED)

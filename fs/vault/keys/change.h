@@ -28,8 +28,8 @@ typedef enum edit_result keyring_edit(struct keyring *keyring, void *context,
  * descend from all that this machine has seen, or it fails with STATUS_OUTDATED. */
 bool vault_change(struct vault *vault, keyring_edit *edit, void *context, struct problem *problem);
 
-/* For an edit that takes away a member or a passphrase: keyring_expose(), at the present time. */
-void note_removal(struct keyring *keyring);
+/* The time for keyring_expose(), in an edit that takes away a member or a passphrase. */
+uint64_t removal_time_now(void);
 
-/* Turns what keyring_rotate() or keyring_merge() gave into the result of an edit. */
+/* Turns what keyring_rotate(), keyring_merge() or their like gave into the result of an edit. */
 enum edit_result rotation_result(enum verdict verdict, struct problem *problem);

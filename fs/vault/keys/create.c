@@ -102,9 +102,10 @@ static void remember(const char *path, const struct keyring *keyring)
 {
     AUTO_FREE char *absolute = realpath(path, NULL);
     AUTO_CLOSE int state_fd = state_folder_open();
-    struct sighting sighting;
-    if (absolute && sighting_of_keyring(&sighting, state_fd, absolute, keyring))
-        state_start(&sighting);
+    struct vault_version version = {.state_fd = state_fd};
+    if (absolute && vault_location_make(&version.location, path, absolute) &&
+        version_of_keyring(&version, keyring))
+        state_start(&version);
 }
 
 bool vault_create(const char *path, struct new_member *const *members, size_t member_count,

@@ -6,6 +6,7 @@
 #include "crypto/base/secret.h"
 #include "fs/util/clock.h"
 #include "fs/util/log.h"
+#include "fs/vault/keys/refusal.h"
 #include "fs/vault/keys/vault_private.h"
 
 /* Times may be too coarse to show that a half-written file has been finished. */
@@ -16,8 +17,9 @@ enum outcome {
     OUTCOME_FOLLOWED,
     /* Until a good file is back. */
     OUTCOME_UNUSABLE,
-    /* For good. */
+    /* Until a file descends from it and from ours, as the result of a merge does. */
     OUTCOME_REFUSED,
+    OUTCOME_REFUSED_FOR_GOOD,
 };
 
 bool vault_owns_keyring(const struct vault *vault, const struct keyring *keyring)
@@ -29,9 +31,10 @@ bool vault_owns_keyring(const struct vault *vault, const struct keyring *keyring
 
 bool vault_is_continued_by(const struct vault *vault, const struct keyring *keyring)
 {
-    return vault_owns_keyring(vault, keyring) &&
+    return vault_owns_keyring(vault, keyring) && keyring_format(keyring) >= vault->newest.format &&
            keyring_newest(keyring)->number >= vault->newest.number &&
-           keyring_descends_from(keyring, &vault->newest.mark);
+           keyring_descends_from(keyring, &vault->newest.mark) &&
+           keyring_descends_from(keyring, &vault->newest.revision_mark);
 }
 
 bool vault_file_overtaken(const struct vault *vault, const struct loaded_vault_file *stored)
@@ -44,7 +47,7 @@ bool vault_file_overtaken(const struct vault *vault, const struct loaded_vault_f
 static bool is_of_our_generation(const struct vault *vault, const struct loaded_vault_file *stored)
 {
     const struct generation *ours = generations_newest(vault->generations);
-    return stored->file.generation == ours->number &&
+    return stored->file.generation == ours->number && stored->file.format == ours->format &&
            memcmp(stored->file.vault_id, vault->newest.vault_id, VAULT_ID_SIZE) == 0 &&
            vault_file_is_of_generation(&stored->file, ours->secret);
 }
@@ -70,51 +73,90 @@ bool vault_check_write_key(const struct vault *vault, const struct loaded_vault_
                 ours, theirs, vault->path);
 }
 
-static enum outcome refuse(const struct loaded_vault_file *stored, enum standing standing,
-                           struct problem *problem)
+static enum standing consult_state(const struct vault *vault, const struct vault_version *version)
 {
-    fail(problem, STATUS_OUTDATED,
-         "%s %s; if that is as it should be, mount again with --accept-vault", stored->path,
-         standing_text(standing));
+    /* The machine may have seen a newer file that came and went while we were idle. */
+    return vault->ignores_state ? STANDING_CURRENT : state_observe(version);
+}
+
+static bool descends_from_refused(const struct vault *vault, const struct keyring *keyring)
+{
+    for (size_t i = 0; i < vault->refused_count; i++)
+        if (!keyring_descends_from(keyring, &vault->refused[i]))
+            return false;
+    return true;
+}
+
+static enum outcome refuse_keyring(struct vault *vault, const struct vault_version *version,
+                                   enum standing standing, struct problem *problem)
+{
+    fail_for_standing(vault, standing, problem);
+    /* Files of another line can be read, even though none is written under it. */
+    if (vault_owns_keyring(vault, version->keyring))
+        generations_add_refused(vault->generations, version->keyring);
+    for (size_t i = 0; i < vault->refused_count; i++)
+        if (memcmp(&vault->refused[i], &version->revision_mark, sizeof(struct mark)) == 0)
+            return OUTCOME_REFUSED;
+    if (vault->refused_count == REFUSED_MAX)
+        return OUTCOME_REFUSED_FOR_GOOD;
+    vault->refused[vault->refused_count++] = version->revision_mark;
     return OUTCOME_REFUSED;
 }
 
-/* The machine may have seen a newer file that came and went while we were idle. */
-static enum outcome consult_state(const struct vault *vault, const struct loaded_vault_file *stored,
-                                  const struct sighting *sighting, struct problem *problem)
+static enum outcome adopt_keyring(struct vault *vault, const struct vault_version *version,
+                                  struct problem *problem)
 {
-    enum standing standing = vault->ignores_state ? STANDING_CURRENT : state_observe(sighting);
-    return standing == STANDING_CURRENT ? OUTCOME_FOLLOWED : refuse(stored, standing, problem);
+    if (!generations_follow(vault->generations, version->keyring)) {
+        fail(problem, STATUS_FAILED, "%s has had too many generations; mount it again",
+             vault->path);
+        return OUTCOME_REFUSED_FOR_GOOD;
+    }
+    vault->removal_time = state_removal_time(version);
+    vault->newest.format = version->format;
+    vault->newest.number = version->number;
+    vault->newest.mark = version->mark;
+    vault->newest.revision = version->revision;
+    vault->newest.revision_mark = version->revision_mark;
+    if (descends_from_refused(vault, version->keyring)) {
+        vault->refused_count = 0;
+        return OUTCOME_FOLLOWED;
+    }
+    fail(problem, STATUS_OUTDATED,
+         "another " VAULT_FILE_NAME
+         " was in %s for a while, and may have had changes that this one "
+         "lacks; take it in with pcafs-keytool merge, or check the members and mount again",
+         vault->path);
+    return OUTCOME_REFUSED;
 }
 
 static enum outcome follow_keyring(struct vault *vault, const struct loaded_vault_file *stored,
                                    const struct keyring *keyring, struct problem *problem)
 {
-    struct sighting sighting;
-    if (!sighting_of_keyring(&sighting, vault->state_fd, vault->path, keyring)) {
+    struct vault_version version = vault->newest;
+    if (!version_of_keyring(&version, keyring)) {
         loaded_vault_file_report(stored, VERDICT_FAILED, problem);
         return OUTCOME_UNUSABLE;
     }
-    enum standing if_not_continued =
-        sighting.number < vault->newest.number ? STANDING_OLDER : STANDING_UNRELATED;
-    enum outcome outcome = vault_is_continued_by(vault, keyring)
-                               ? consult_state(vault, stored, &sighting, problem)
-                               : refuse(stored, if_not_continued, problem);
-    /* Files of another line can be read, even though none is written under it. */
-    bool move = outcome == OUTCOME_FOLLOWED;
-    if (!move && vault_owns_keyring(vault, keyring))
-        generations_add_refused(vault->generations, keyring);
-    if (move && !generations_follow(vault->generations, keyring)) {
-        fail(problem, STATUS_FAILED, "%s has had too many generations; mount it again",
-             vault->path);
-        return OUTCOME_REFUSED;
-    }
-    if (move) {
-        vault->removal_time = keyring->removal_time;
-        vault->newest.number = sighting.number;
-        vault->newest.mark = sighting.mark;
-    }
-    return outcome;
+    enum standing standing = STANDING_UNRELATED;
+    if (vault_is_continued_by(vault, keyring))
+        standing = consult_state(vault, &version);
+    else if (memcmp(version.vault_id, vault->newest.vault_id, VAULT_ID_SIZE) != 0)
+        standing = STANDING_STRANGER;
+    else if (version.number < vault->newest.number || version.revision < vault->newest.revision)
+        standing = STANDING_OLDER;
+    return standing == STANDING_CURRENT ? adopt_keyring(vault, &version, problem)
+                                        : refuse_keyring(vault, &version, standing, problem);
+}
+
+/* For a file that is closed to us, but was written under our generation. It proves no descent, so
+ * it cannot end a refusal. */
+static enum outcome keep_generation(const struct vault *vault, struct problem *problem)
+{
+    enum standing standing = consult_state(vault, &vault->newest);
+    if (standing == STANDING_CURRENT && vault->writable)
+        return OUTCOME_FOLLOWED;
+    fail_for_standing(vault, standing == STANDING_CURRENT ? STANDING_UNRELATED : standing, problem);
+    return OUTCOME_REFUSED_FOR_GOOD;
 }
 
 static enum outcome follow_as_member(struct vault *vault, const struct loaded_vault_file *stored,
@@ -129,11 +171,15 @@ static enum outcome follow_as_member(struct vault *vault, const struct loaded_va
     if (problem->status != STATUS_WRONG_KEY)
         return OUTCOME_UNUSABLE;
     if (is_of_our_generation(vault, stored))
-        return consult_state(vault, stored, &vault->newest, problem);
+        return keep_generation(vault, problem);
+    char copy[NAME_MAX + 1];
     fail(problem, STATUS_WRONG_KEY,
-         "the passphrase or key of this mount no longer opens %s; mount again with a current one",
-         stored->path);
-    return OUTCOME_REFUSED;
+         "the passphrase or key of this mount no longer opens %s; %smount again with a current one",
+         stored->path,
+         vault_find_conflict_copy(vault, copy)
+             ? "join it with its conflict copy with pcafs-keytool merge, and "
+             : "");
+    return OUTCOME_REFUSED_FOR_GOOD;
 }
 
 static enum outcome follow_file(struct vault *vault, struct loaded_vault_file *stored,
@@ -145,54 +191,87 @@ static enum outcome follow_file(struct vault *vault, struct loaded_vault_file *s
     if (vault->identity)
         return follow_as_member(vault, stored, problem);
     if (!vault_check_write_key(vault, stored, problem))
-        return OUTCOME_REFUSED;
-    return consult_state(vault, stored, &vault->newest, problem);
+        return OUTCOME_REFUSED_FOR_GOOD;
+    return keep_generation(vault, problem);
 }
 
-/* status is from before the file was opened, so a change in between is met again next time. */
-static enum outcome follow_latest(struct vault *vault, struct stat *status, struct problem *problem)
+/* The state folder is watched too: the machine may see a removal in another copy of the vault, and
+ * a store can lie about its times. */
+static void watch(const struct vault *vault, struct watched *watched)
+{
+    vault_file_status(&watched->vault_file, vault->root_fd);
+    state_status(&watched->state_record, vault->state_fd, vault->newest.vault_id);
+}
+
+/* watched is from before the file was opened, so a change in between is met again next time. */
+static enum outcome follow_latest(struct vault *vault, struct watched *watched,
+                                  struct problem *problem)
 {
     for (unsigned attempt = 1;; attempt++) {
         AUTO_LOADED_VAULT_FILE struct loaded_vault_file stored = LOADED_VAULT_FILE_CLOSED;
-        vault_file_status(status, vault->root_fd);
+        watch(vault, watched);
         enum outcome outcome = follow_file(vault, &stored, problem);
+        /* A file that is closed to us may hold a removal, however soon it is gone again. */
         if (outcome != OUTCOME_REFUSED || attempt == ATTEMPT_MAX ||
             !vault_file_overtaken(vault, &stored))
             return outcome;
     }
 }
 
+static void log_change(const struct vault *vault, enum outcome outcome,
+                       const struct problem *problem)
+{
+    if (outcome == OUTCOME_FOLLOWED) {
+        if (!vault->writable)
+            log_line("writable again: %s/" VAULT_FILE_NAME " descends from all that were seen",
+                     vault->path);
+    } else if (outcome == OUTCOME_UNUSABLE) {
+        if (vault->writable && !vault->file_unusable)
+            log_line("no new files for now: %s", problem->text);
+    } else if (vault->writable || strcmp(problem->text, vault->refusal.text) != 0) {
+        log_line("%s read-only: %s", vault->writable ? "now" : "still", problem->text);
+    }
+}
+
 /* Under follow_lock. Returns whether the file is usable. */
 static bool follow(struct vault *vault)
 {
-    struct stat status;
-    struct problem problem;
-    enum outcome outcome = follow_latest(vault, &status, &problem);
+    struct watched watched;
+    struct problem problem = {0};
+    enum outcome outcome = follow_latest(vault, &watched, &problem);
     bool unusable = outcome == OUTCOME_UNUSABLE;
-    if (vault->writable && outcome == OUTCOME_REFUSED) {
-        vault->writable = false;
-        log_line("now read-only: %s", problem.text);
-    } else if (vault->writable && unusable && !vault->file_unusable) {
-        log_line("no new files for now: %s", problem.text);
-    }
-    vault->epoch++;
+    bool is_settled = vault->refuses_for_good;
+    vault->refuses_for_good |= outcome == OUTCOME_REFUSED_FOR_GOOD;
+    if (!is_settled)
+        log_change(vault, outcome, &problem);
     pthread_mutex_lock(&vault->status_lock);
-    if (outcome != OUTCOME_FOLLOWED)
+    if (!is_settled && outcome != OUTCOME_FOLLOWED && (vault->writable || !unusable))
         vault->refusal = problem;
-    vault->file_status = status;
+    if (!is_settled && !unusable)
+        vault->writable = outcome == OUTCOME_FOLLOWED;
+    vault->epoch++;
+    vault->watched = watched;
     vault->file_unusable = unusable;
     vault->retry_time = clock_milliseconds() + RETRY_MILLISECONDS;
     pthread_mutex_unlock(&vault->status_lock);
     return !unusable;
 }
 
+/* The record is only ever replaced whole. */
+static bool same_record(const struct stat *a, const struct stat *b)
+{
+    return a->st_ino == b->st_ino && a->st_mtim.tv_sec == b->st_mtim.tv_sec &&
+           a->st_mtim.tv_nsec == b->st_mtim.tv_nsec;
+}
+
 static bool already_followed(struct vault *vault, bool *usable)
 {
-    struct stat status;
-    vault_file_status(&status, vault->root_fd);
+    struct watched now;
+    watch(vault, &now);
     pthread_mutex_lock(&vault->status_lock);
     *usable = !vault->file_unusable;
-    bool followed = status_unchanged(vault->root_fd, &status, &vault->file_status) &&
+    bool followed = status_unchanged(vault->root_fd, &now.vault_file, &vault->watched.vault_file) &&
+                    same_record(&now.state_record, &vault->watched.state_record) &&
                     (*usable || clock_milliseconds() < vault->retry_time);
     pthread_mutex_unlock(&vault->status_lock);
     return followed;

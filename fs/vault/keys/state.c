@@ -1,249 +1,275 @@
 #include "fs/vault/keys/state.h"
 
-#include <fcntl.h>
-#include <limits.h>
-#include <pwd.h>
-#include <stdio.h>
-#include <sys/file.h>
-#include <sys/stat.h>
-
 #include "crypto/base/bytes.h"
 #include "fs/util/cleanup.h"
-#include "fs/util/clock.h"
-#include "fs/util/timed_flock.h"
-#include "fs/util/whole_io.h"
 
-#define LOCK_WAIT_MILLISECONDS 5000
 #define IDS_AT_PATH_MAX 16
-#define RECORD_KEY_SIZE ((size_t)16)
-#define RECORD_NAME_SIZE (sizeof "vault-" + 2 * RECORD_KEY_SIZE)
-#define DRAFT_NAME "draft"
 
-/* Its bytes are its stored form. */
+/* The bytes of these three are their stored form. */
 struct vault_record {
     uint8_t number[4];
     uint8_t claimed_number[4];
     struct mark mark;
 };
 
-/* The records of one sighting, with their folder locked. */
-struct memory {
-    int folder_fd;
-    char vault_name[RECORD_NAME_SIZE];
-    char path_name[RECORD_NAME_SIZE];
-    bool knows_vault;
-    struct vault_record vault;
-    /* Several disks may take turns at one path. The latest is last. */
-    size_t id_count;
+/* A file of its own, since a release that knows only format 1 rewrites the vault's record whole. */
+struct revision_record {
+    uint8_t revision[4];
+    struct mark mark;
+};
+
+struct removal_record {
+    /* The highest that the removed member knows. */
+    uint8_t number[4];
+    uint8_t time[8];
+};
+
+/* Several disks may take turns at one path. The latest is last. */
+struct path_record {
+    size_t count;
     uint8_t ids[IDS_AT_PATH_MAX][VAULT_ID_SIZE];
 };
 
-static bool folder_path(char path[PATH_MAX])
-{
-    const char *base = getenv("XDG_STATE_HOME");
-    if (base && base[0] == '/')
-        return snprintf(path, PATH_MAX, "%s/pcafs", base) < PATH_MAX;
-    /* A mount from fstab has no HOME. */
-    char strings[4096];
-    struct passwd entry;
-    struct passwd *user = NULL;
-    const char *home = getenv("HOME");
-    if ((!home || home[0] != '/') &&
-        getpwuid_r(geteuid(), &entry, strings, sizeof strings, &user) == 0 && user)
-        home = user->pw_dir;
-    return home && home[0] == '/' &&
-           snprintf(path, PATH_MAX, "%s/.local/state/pcafs", home) < PATH_MAX;
-}
+/* The records that bear on one version, with their folder locked. */
+struct memory {
+    const struct vault_version *version;
+    int folder_fd;
+    bool knows_vault;
+    struct vault_record vault;
+    bool knows_revision;
+    struct revision_record revision;
+    struct path_record paths[LOCATION_PATH_MAX];
+};
 
-int state_folder_open(void)
-{
-    char path[PATH_MAX];
-    if (!folder_path(path))
-        return -1;
-    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
-        *slash = '\0';
-        (void)mkdir(path, 0700);
-        *slash = '/';
-    }
-    (void)mkdir(path, 0700);
-    return open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-}
-
-static int lock_folder(int state_fd)
-{
-    int fd = state_fd < 0 ? -1 : openat(state_fd, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    /* A holder that has been stopped must not stop every mount. */
-    if (fd >= 0)
-        (void)flock_before(fd, LOCK_EX, clock_milliseconds() + LOCK_WAIT_MILLISECONDS);
-    return fd;
-}
-
-static void name_record(char name[RECORD_NAME_SIZE], const char *prefix,
-                        const uint8_t key[RECORD_KEY_SIZE])
-{
-    char *at = stpcpy(name, prefix);
-    for (size_t i = 0; i < RECORD_KEY_SIZE; i++)
-        (void)snprintf(at + 2 * i, 3, "%02x", key[i]);
-}
-
-static size_t read_record(const struct memory *memory, const char *name, void *bytes, size_t size)
-{
-    AUTO_CLOSE int fd = openat(memory->folder_fd, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    ssize_t count = fd < 0 ? -1 : read_whole(fd, bytes, size);
-    return count < 0 ? 0 : (size_t)count;
-}
-
-static bool write_record(const struct memory *memory, const char *name, const void *bytes,
-                         size_t size)
-{
-    int folder_fd = memory->folder_fd;
-    (void)unlinkat(folder_fd, DRAFT_NAME, 0);
-    AUTO_CLOSE int fd =
-        openat(folder_fd, DRAFT_NAME, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
-    return fd >= 0 && write_whole(fd, bytes, size) && sync_if_supported(fd) &&
-           renameat(folder_fd, DRAFT_NAME, folder_fd, name) == 0 && sync_if_supported(folder_fd);
-}
-
-static void recall(struct memory *memory, const struct sighting *sighting)
-{
-    uint8_t path_hash[RECORD_KEY_SIZE];
-    *memory = (struct memory){.folder_fd = -1};
-    if (!DERIVE(path_hash, sizeof path_hash, "pcafs 1 state path",
-                {sighting->path, strlen(sighting->path)}))
-        return;
-    memory->folder_fd = lock_folder(sighting->state_fd);
-    name_record(memory->vault_name, "vault-", sighting->vault_id);
-    name_record(memory->path_name, "path-", path_hash);
-    memory->knows_vault = read_record(memory, memory->vault_name, &memory->vault,
-                                      sizeof memory->vault) == sizeof memory->vault;
-    memory->id_count =
-        read_record(memory, memory->path_name, memory->ids, sizeof memory->ids) / VAULT_ID_SIZE;
-}
+#define AUTO_MEMORY __attribute__((cleanup(release)))
 
 static void release(const struct memory *memory)
 {
     cleanup_descriptor(&memory->folder_fd);
 }
 
-static bool known_at_path(const struct memory *memory, const struct sighting *sighting)
+static struct record_name name_for(const struct vault_version *version, const char *prefix)
 {
-    for (size_t i = 0; i < memory->id_count; i++)
-        if (memcmp(memory->ids[i], sighting->vault_id, VAULT_ID_SIZE) == 0)
+    return record_name(prefix, version->vault_id);
+}
+
+static struct record_name name_for_path(const struct vault_version *version, size_t index)
+{
+    return record_name("path-", version->location.path_hashes[index]);
+}
+
+static bool read_whole_record(int folder_fd, struct record_name name, void *record, size_t size)
+{
+    return state_record_read(folder_fd, name, record, size) == size;
+}
+
+static struct memory recall(const struct vault_version *version)
+{
+    int fd = state_folder_lock(version->state_fd);
+    struct memory memory = {.version = version, .folder_fd = fd};
+    memory.knows_vault =
+        read_whole_record(fd, name_for(version, "vault-"), &memory.vault, sizeof memory.vault);
+    memory.knows_revision = read_whole_record(fd, name_for(version, "revision-"), &memory.revision,
+                                              sizeof memory.revision);
+    for (size_t i = 0; i < version->location.count; i++) {
+        struct path_record *path = &memory.paths[i];
+        path->count =
+            state_record_read(fd, name_for_path(version, i), path->ids, sizeof path->ids) /
+            VAULT_ID_SIZE;
+    }
+    return memory;
+}
+
+static bool has_id(const struct path_record *path, const uint8_t vault_id[VAULT_ID_SIZE])
+{
+    for (size_t i = 0; i < path->count; i++)
+        if (memcmp(path->ids[i], vault_id, VAULT_ID_SIZE) == 0)
             return true;
     return false;
 }
 
-static enum standing judge(const struct memory *memory, const struct sighting *sighting)
+static bool is_stranger(const struct memory *memory)
 {
-    if (sighting->keyring && memory->id_count > 0 && !known_at_path(memory, sighting))
-        return STANDING_STRANGER;
-    if (!memory->knows_vault)
-        return STANDING_CURRENT;
-    const struct vault_record *known = &memory->vault;
+    for (size_t i = 0; i < memory->version->location.count; i++)
+        if (memory->paths[i].count > 0 && !has_id(&memory->paths[i], memory->version->vault_id))
+            return true;
+    return false;
+}
+
+static enum standing judge_generation(const struct vault_record *known,
+                                      const struct vault_version *version)
+{
     uint32_t known_number = load_le32(known->number);
-    if (sighting->number < known_number || sighting->number < load_le32(known->claimed_number))
+    if (version->number < known_number || version->number < load_le32(known->claimed_number))
         return STANDING_OLDER;
-    bool descends = sighting->keyring
-                        ? keyring_descends_from(sighting->keyring, &known->mark)
-                        : sighting->number > known_number ||
-                              memcmp(&sighting->mark, &known->mark, sizeof known->mark) == 0;
+    bool descends = version->keyring
+                        ? keyring_descends_from(version->keyring, &known->mark)
+                        : version->number > known_number ||
+                              memcmp(&version->mark, &known->mark, sizeof known->mark) == 0;
     return descends ? STANDING_CURRENT : STANDING_UNRELATED;
 }
 
-static struct vault_record record_of(const struct sighting *sighting)
+static enum standing judge_revision(const struct revision_record *known,
+                                    const struct vault_version *version)
 {
-    struct vault_record record = {.mark = sighting->mark};
-    store_le32(record.number, sighting->number);
+    if (version->format == 1)
+        return STANDING_OLDER;
+    if (!version->keyring || keyring_descends_from(version->keyring, &known->mark))
+        return STANDING_CURRENT;
+    return version->revision < load_le32(known->revision) ? STANDING_OLDER : STANDING_UNRELATED;
+}
+
+static enum standing judge(const struct memory *memory)
+{
+    const struct vault_version *version = memory->version;
+    if (version->keyring && is_stranger(memory))
+        return STANDING_STRANGER;
+    enum standing standing =
+        memory->knows_vault ? judge_generation(&memory->vault, version) : STANDING_CURRENT;
+    if (standing == STANDING_CURRENT && memory->knows_revision)
+        standing = judge_revision(&memory->revision, version);
+    return standing;
+}
+
+static struct vault_record record_of(const struct vault_version *version)
+{
+    struct vault_record record = {.mark = version->mark};
+    store_le32(record.number, version->number);
     return record;
 }
 
 static bool remember_vault(const struct memory *memory, struct vault_record record)
 {
     return (memory->knows_vault && memcmp(&record, &memory->vault, sizeof record) == 0) ||
-           write_record(memory, memory->vault_name, &record, sizeof record);
+           state_record_write(memory->folder_fd, name_for(memory->version, "vault-"), &record,
+                              sizeof record);
 }
 
-static bool remember_path(struct memory *memory, const struct sighting *sighting)
+static bool remember_revision(const struct memory *memory)
 {
-    if (known_at_path(memory, sighting))
+    const struct vault_version *version = memory->version;
+    struct record_name name = name_for(version, "revision-");
+    if (version->format == 1)
+        return !memory->knows_revision || state_record_delete(memory->folder_fd, name);
+    struct revision_record record = {.mark = version->revision_mark};
+    store_le32(record.revision, version->revision);
+    return !version->keyring ||
+           (memory->knows_revision && memcmp(&record, &memory->revision, sizeof record) == 0) ||
+           state_record_write(memory->folder_fd, name, &record, sizeof record);
+}
+
+static bool remember_version(const struct memory *memory)
+{
+    bool stored = remember_revision(memory);
+    return remember_vault(memory, record_of(memory->version)) && stored;
+}
+
+static bool remember_path(struct memory *memory, size_t index)
+{
+    struct path_record *path = &memory->paths[index];
+    if (has_id(path, memory->version->vault_id))
         return true;
-    if (memory->id_count == IDS_AT_PATH_MAX)
-        memmove(memory->ids, memory->ids + 1, --memory->id_count * VAULT_ID_SIZE);
-    memcpy(memory->ids[memory->id_count++], sighting->vault_id, VAULT_ID_SIZE);
-    return write_record(memory, memory->path_name, memory->ids, memory->id_count * VAULT_ID_SIZE);
+    if (path->count == IDS_AT_PATH_MAX)
+        memmove(path->ids, path->ids + 1, --path->count * VAULT_ID_SIZE);
+    memcpy(path->ids[path->count++], memory->version->vault_id, VAULT_ID_SIZE);
+    return state_record_write(memory->folder_fd, name_for_path(memory->version, index), path->ids,
+                              path->count * VAULT_ID_SIZE);
 }
 
-bool sighting_of_keyring(struct sighting *sighting, int state_fd, const char *path,
-                         const struct keyring *keyring)
+static bool remember_all(struct memory *memory)
 {
-    *sighting = (struct sighting){.state_fd = state_fd,
-                                  .path = path,
-                                  .number = keyring_newest(keyring)->number,
-                                  .keyring = keyring};
-    memcpy(sighting->vault_id, keyring->vault_id, VAULT_ID_SIZE);
-    return generation_mark(&sighting->mark, keyring_newest(keyring));
-}
-
-const char *standing_text(enum standing standing)
-{
-    if (standing == STANDING_OLDER)
-        return "is older than one that this machine has seen";
-    if (standing == STANDING_UNRELATED)
-        return "is unrelated to the newest that this machine has seen";
-    return "is unrelated to the one that this machine has seen at that path";
-}
-
-enum standing state_judge(const struct sighting *sighting)
-{
-    struct memory memory;
-    recall(&memory, sighting);
-    enum standing standing = judge(&memory, sighting);
-    release(&memory);
-    return standing;
-}
-
-enum standing state_observe(const struct sighting *sighting)
-{
-    struct memory memory;
-    recall(&memory, sighting);
-    enum standing standing = judge(&memory, sighting);
-    if (standing == STANDING_CURRENT) {
-        (void)remember_vault(&memory, record_of(sighting));
-        if (memory.id_count == 0)
-            (void)remember_path(&memory, sighting);
-    }
-    release(&memory);
-    return standing;
-}
-
-bool state_accept(const struct sighting *sighting)
-{
-    struct memory memory;
-    recall(&memory, sighting);
-    bool stored = remember_vault(&memory, record_of(sighting)) && remember_path(&memory, sighting);
-    release(&memory);
+    bool stored = remember_version(memory);
+    for (size_t i = 0; i < memory->version->location.count; i++)
+        stored &= remember_path(memory, i);
     return stored;
 }
 
-void state_start(const struct sighting *sighting)
+bool version_of_keyring(struct vault_version *version, const struct keyring *keyring)
 {
-    struct memory memory;
-    recall(&memory, sighting);
-    memory.id_count = 0;
-    (void)remember_vault(&memory, record_of(sighting));
-    (void)remember_path(&memory, sighting);
-    release(&memory);
+    memcpy(version->vault_id, keyring->vault_id, VAULT_ID_SIZE);
+    version->format = keyring_format(keyring);
+    version->number = keyring_newest(keyring)->number;
+    version->revision = (uint32_t)keyring->token_count;
+    version->keyring = keyring;
+    return generation_mark(&version->mark, keyring_newest(keyring)) &&
+           keyring_revision_mark(&version->revision_mark, keyring);
 }
 
-void state_note_claim(const struct sighting *own, uint32_t claimed_number)
+enum standing state_judge(const struct vault_version *version)
 {
-    struct memory memory;
-    recall(&memory, own);
+    AUTO_MEMORY struct memory memory = recall(version);
+    return judge(&memory);
+}
+
+enum standing state_observe(const struct vault_version *version)
+{
+    AUTO_MEMORY struct memory memory = recall(version);
+    enum standing standing = judge(&memory);
+    if (standing != STANDING_CURRENT)
+        return standing;
+    (void)remember_version(&memory);
+    for (size_t i = 0; i < version->location.count; i++)
+        if (memory.paths[i].count == 0)
+            (void)remember_path(&memory, i);
+    return standing;
+}
+
+bool state_accept(const struct vault_version *version)
+{
+    AUTO_MEMORY struct memory memory = recall(version);
+    return remember_all(&memory);
+}
+
+void state_start(const struct vault_version *version)
+{
+    AUTO_MEMORY struct memory memory = recall(version);
+    for (size_t i = 0; i < version->location.count; i++)
+        memory.paths[i].count = 0;
+    (void)remember_all(&memory);
+}
+
+void state_note_claim(const struct vault_version *own, uint32_t claimed_number)
+{
+    AUTO_MEMORY struct memory memory = recall(own);
     struct vault_record record = memory.knows_vault ? memory.vault : record_of(own);
     if (claimed_number > load_le32(record.number) &&
         claimed_number > load_le32(record.claimed_number)) {
         store_le32(record.claimed_number, claimed_number);
         (void)remember_vault(&memory, record);
     }
-    release(&memory);
+}
+
+void state_status(struct stat *status, int state_fd, const uint8_t vault_id[VAULT_ID_SIZE])
+{
+    struct record_name name = record_name("vault-", vault_id);
+    if (state_fd < 0 || fstatat(state_fd, name.text, status, 0) < 0)
+        *status = (struct stat){0};
+}
+
+/* The record holds until the last generation that the removed member knows has been retired. */
+static uint64_t recorded_removal_time(const struct vault_version *version)
+{
+    struct removal_record record;
+    bool holds = read_whole_record(version->state_fd, name_for(version, "removal-"), &record,
+                                   sizeof record) &&
+                 version->keyring->generations[0].number <= load_le32(record.number);
+    return holds ? load_le64(record.time) : 0;
+}
+
+void state_note_removal(const struct vault_version *version)
+{
+    const struct keyring *keyring = version->keyring;
+    if (version->format > 1 || keyring->removal_time == 0)
+        return;
+    AUTO_CLOSE int folder_fd = state_folder_lock(version->state_fd);
+    uint64_t earlier = recorded_removal_time(version);
+    struct removal_record record;
+    store_le32(record.number, version->number - !keyring_newest(keyring)->exposed);
+    store_le64(record.time, earlier ? earlier : keyring->removal_time);
+    (void)state_record_write(folder_fd, name_for(version, "removal-"), &record, sizeof record);
+}
+
+uint64_t state_removal_time(const struct vault_version *version)
+{
+    return version->format > 1 ? version->keyring->removal_time : recorded_removal_time(version);
 }

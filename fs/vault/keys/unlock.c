@@ -1,12 +1,13 @@
 #include "fs/vault/keys/unlock.h"
 
 #include <fnmatch.h>
+#include <stdio.h>
 
 #include "crypto/base/bytes.h"
 #include "crypto/base/secret.h"
 #include "fs/util/cleanup.h"
-#include "fs/util/folder_scan.h"
 #include "fs/util/log.h"
+#include "fs/vault/keys/refusal.h"
 #include "fs/vault/keys/vault_private.h"
 
 #define ATTEMPT_MAX 8
@@ -59,12 +60,12 @@ struct identity *vault_key_identity(const struct vault_key *key,
     return identity;
 }
 
-static enum standing consult_state(struct vault *vault, const struct sighting *sighting,
-                                   unsigned flags)
+static enum standing consult_state(struct vault *vault, unsigned flags)
 {
+    state_status(&vault->watched.state_record, vault->state_fd, vault->newest.vault_id);
     if (!(flags & VAULT_ACCEPT))
-        return state_observe(sighting);
-    vault->ignores_state = !state_accept(sighting);
+        return state_observe(&vault->newest);
+    vault->ignores_state = !state_accept(&vault->newest);
     return STANDING_CURRENT;
 }
 
@@ -79,12 +80,12 @@ static bool take_keyring(struct vault *vault, const struct loaded_vault_file *st
     if (!keyring)
         return false;
     memcpy(vault->name_secret, keyring->name_secret, NAME_SECRET_SIZE);
-    vault->removal_time = keyring->removal_time;
     vault->generations = generations_of_keyring(keyring);
-    bool ok = vault->generations &&
-              sighting_of_keyring(&vault->newest, vault->state_fd, vault->path, keyring);
-    if (ok)
-        *standing = consult_state(vault, &vault->newest, flags);
+    bool ok = vault->generations && version_of_keyring(&vault->newest, keyring);
+    if (ok) {
+        *standing = consult_state(vault, flags);
+        vault->removal_time = state_removal_time(&vault->newest);
+    }
     vault->newest.keyring = NULL;
     keyring_free(keyring);
     return ok || fail_for_memory(problem);
@@ -94,10 +95,9 @@ static bool take_write_key(struct vault *vault, const struct loaded_vault_file *
                            const struct write_key *key, unsigned flags, enum standing *standing,
                            struct problem *problem)
 {
-    vault->newest = (struct sighting){.state_fd = vault->state_fd,
-                                      .path = vault->path,
-                                      .number = load_le32(key->generation),
-                                      .mark = key->mark};
+    vault->newest.format = stored->file.format;
+    vault->newest.number = load_le32(key->generation);
+    vault->newest.mark = key->mark;
     memcpy(vault->newest.vault_id, key->vault_id, VAULT_ID_SIZE);
     memcpy(vault->name_secret, key->name_secret, NAME_SECRET_SIZE);
     vault->generations = generations_of_write_key(key, stored->file.format);
@@ -105,7 +105,7 @@ static bool take_write_key(struct vault *vault, const struct loaded_vault_file *
         return fail_for_memory(problem);
     if (!vault_check_write_key(vault, stored, problem))
         return false;
-    *standing = consult_state(vault, &vault->newest, flags);
+    *standing = consult_state(vault, flags);
     return true;
 }
 
@@ -118,7 +118,7 @@ static bool take_file(struct vault *vault, struct loaded_vault_file *stored,
     vault->file_unusable = !loaded_vault_file_check_keys(stored, problem);
     if (vault->file_unusable && !may_rescue(flags, problem))
         return false;
-    vault->file_status = stored->status;
+    vault->watched.vault_file = stored->status;
     vault->name_limit = stored->file.name_limit;
     generations_free(vault->generations);
     vault->generations = NULL;
@@ -146,35 +146,36 @@ bool is_copy_of_vault_file(const char *name)
            fnmatch(VAULT_FILE_NAME "*conflict*", name, FNM_CASEFOLD) == 0;
 }
 
-static bool warn_of_conflict_copy(const char *name, void *vault)
+static void warn_of_conflict_copy(const struct vault *vault)
 {
-    bool is_copy = is_copy_of_vault_file(name);
-    if (is_copy)
+    char name[NAME_MAX + 1];
+    if (vault_find_conflict_copy(vault, name))
         log_line("%s/%s looks like a conflict copy of " VAULT_FILE_NAME
                  ", and some files may need its keys; take them in with pcafs-keytool merge",
-                 vault_path(vault), name);
-    return !is_copy;
+                 vault->path, name);
 }
 
 static bool apply_standing(struct vault *vault, enum standing standing, unsigned flags,
                            struct problem *problem)
 {
     vault->writable = standing == STANDING_CURRENT && !vault->file_unusable;
+    vault->refuses_for_good = vault->file_unusable || standing == STANDING_STRANGER;
     if (flags & VAULT_WILL_MERGE)
         return true;
-    (void)folder_scan(vault->root_fd, warn_of_conflict_copy, vault);
-    if (vault->file_unusable)
-        log_line("read-only: %s/" VAULT_FILE_NAME " is damaged; copy the files to a new vault",
-                 vault->path);
+    warn_of_conflict_copy(vault);
+    if (vault->file_unusable) {
+        fail(&vault->refusal, STATUS_VAULT_DAMAGED,
+             "%s/" VAULT_FILE_NAME " is damaged; copy the files to a new vault", vault->path);
+        log_line("read-only: %s", vault->refusal.text);
+    }
     if (standing == STANDING_CURRENT)
         return true;
-    fail(problem, STATUS_OUTDATED,
-         "%s/" VAULT_FILE_NAME " %s; if you put it there yourself, accept it with --accept-vault",
-         vault->path, standing_text(standing));
-    vault->refusal = *problem;
-    if (flags & VAULT_MUST_WRITE)
+    fail_for_standing(vault, standing, &vault->refusal);
+    if (flags & VAULT_MUST_WRITE) {
+        *problem = vault->refusal;
         return false;
-    log_line("read-only: %s", problem->text);
+    }
+    log_line("%s: %s", flags & VAULT_WILL_WRITE ? "read-only" : "warning", vault->refusal.text);
     return true;
 }
 
@@ -187,7 +188,10 @@ static bool unlock(struct vault *vault, const char *path, const struct vault_key
     vault->path = realpath(path, NULL);
     if (!vault->path)
         return fail(problem, STATUS_FAILED, "cannot resolve %s: %s", path, strerror(errno));
-    vault->state_fd = state_folder_open();
+    (void)snprintf(vault->given_path, sizeof vault->given_path, "%s", path);
+    vault->newest.state_fd = vault->state_fd = state_folder_open();
+    if (!vault_location_make(&vault->newest.location, path, vault->path))
+        return fail_for_memory(problem);
     enum standing standing = STANDING_UNRELATED;
     if (!take_latest_file(vault, key, flags, &standing, problem) ||
         !apply_standing(vault, standing, flags, problem))

@@ -9,9 +9,19 @@
 #include "fs/vault/keys/vault.h"
 #include "fs/vault/keys/vault_file_load.h"
 
+#define REFUSED_MAX 8
+
+/* What a refresh compares to learn that there is nothing to do. */
+struct watched {
+    struct stat vault_file;
+    struct stat state_record;
+};
+
 /* In secret memory. */
 struct vault {
     char *path;
+    /* As the user gave it, for messages. It may be cut short. */
+    char given_path[512];
     int root_fd;
     int state_fd;
     unsigned name_limit;
@@ -26,13 +36,20 @@ struct vault {
     _Atomic uint64_t epoch;
     _Atomic uint64_t removal_time;
 
-    /* Held while a changed vault file is read. Guards newest, whose keyring is NULL. */
+    /* Held while a changed vault file is read. Guards the fields below it. */
     pthread_mutex_t follow_lock;
-    struct sighting newest;
+    /* The last that was followed. Its keyring is NULL. */
+    struct vault_version newest;
+    /* The revisions that were refused since. One of them may hold a removal, so writing goes on
+     * only under a vault file that descends from them all. */
+    size_t refused_count;
+    struct mark refused[REFUSED_MAX];
+    /* A vault file was refused whose descendants cannot be recognised. */
+    bool refuses_for_good;
 
     /* Guards the fields below it. Taken after follow_lock. */
     pthread_mutex_t status_lock;
-    struct stat file_status;
+    struct watched watched;
     bool file_unusable;
     int64_t retry_time;
     struct problem refusal;
@@ -41,7 +58,7 @@ struct vault {
 /* Whether it agrees in all that never changes. */
 bool vault_owns_keyring(const struct vault *vault, const struct keyring *keyring);
 
-/* Whether the keyring is of this vault and descends from its newest generation. */
+/* Whether the keyring is of this vault and descends from the last that was followed. */
 bool vault_is_continued_by(const struct vault *vault, const struct keyring *keyring);
 
 /* Whether the file is of the write key's generation. If not, it fails with what to do. */

@@ -1,0 +1,14 @@
+/* Telling people why a vault file is not written under, and what to do about it. */
+#pragma once
+
+#include <limits.h>
+
+#include "fs/util/problem.h"
+#include "fs/vault/keys/state.h"
+#include "fs/vault/keys/vault.h"
+
+/* Whether the vault's folder has a conflict copy of the vault file. If so, this gives its name. */
+bool vault_find_conflict_copy(const struct vault *vault, char name[NAME_MAX + 1]);
+
+/* Fails with STATUS_OUTDATED. Not for STANDING_CURRENT. */
+bool fail_for_standing(const struct vault *vault, enum standing standing, struct problem *problem);
