@@ -89,18 +89,14 @@ bool name_seal(const struct name_cipher *cipher, struct sealed_name *sealed,
                     padded, padded_size(length));
 }
 
-bool name_open(const struct name_cipher *cipher, char name[NAME_PLAIN_MAX + 1],
-               const uint8_t iv[DIRECTORY_IV_SIZE], const struct sealed_name *sealed)
+static bool has_name_size(const struct sealed_name *sealed)
 {
-    if (sealed->size <= SIV_TAG_SIZE || sealed->size > NAME_SEALED_MAX)
-        return false;
-    size_t size = sealed->size - SIV_TAG_SIZE;
-    char padded[NAME_PLAIN_MAX + 2] = {0};
-    if (!siv_open(cipher->siv[USE_NAME], padded, (struct span){iv, DIRECTORY_IV_SIZE},
-                  sealed->bytes, size))
-        return false;
+    return sealed->size > SIV_TAG_SIZE && sealed->size <= NAME_SEALED_MAX;
+}
 
-    /* The holder of a write key can seal anything, "../x" too. */
+/* The holder of a write key can seal anything, "../x" too. padded has a NUL after size bytes. */
+static bool unpad_name(char name[NAME_PLAIN_MAX + 1], const char *padded, size_t size)
+{
     static const char zeros[NAME_PAD_SIZE];
     size_t length = strlen(padded);
     if (!is_valid_name(padded, length) || padded_size(length) != size ||
@@ -108,6 +104,27 @@ bool name_open(const struct name_cipher *cipher, char name[NAME_PLAIN_MAX + 1],
         return false;
     memcpy(name, padded, length + 1);
     return true;
+}
+
+bool name_open(const struct name_cipher *cipher, char name[NAME_PLAIN_MAX + 1],
+               const uint8_t iv[DIRECTORY_IV_SIZE], const struct sealed_name *sealed)
+{
+    size_t size = sealed->size - SIV_TAG_SIZE;
+    char padded[NAME_PLAIN_MAX + 2] = {0};
+    return has_name_size(sealed) &&
+           siv_open(cipher->siv[USE_NAME], padded, (struct span){iv, DIRECTORY_IV_SIZE},
+                    sealed->bytes, size) &&
+           unpad_name(name, padded, size);
+}
+
+bool name_decrypt_unverified(const struct name_cipher *cipher, char name[NAME_PLAIN_MAX + 1],
+                             const struct sealed_name *sealed)
+{
+    size_t size = sealed->size - SIV_TAG_SIZE;
+    char padded[NAME_PLAIN_MAX + 2] = {0};
+    return has_name_size(sealed) &&
+           siv_decrypt_unverified(cipher->siv[USE_NAME], padded, sealed->bytes, size) &&
+           unpad_name(name, padded, size);
 }
 
 bool pin_seal(const struct name_cipher *cipher, uint8_t pin[PIN_SIZE],

@@ -36,6 +36,13 @@ bool name_seal(const struct name_cipher *cipher, struct sealed_name *sealed,
 bool name_open(const struct name_cipher *cipher, char name[NAME_PLAIN_MAX + 1],
                const uint8_t iv[DIRECTORY_IV_SIZE], const struct sealed_name *sealed);
 
+/* What name_open() would give under the right IV, for a name whose IV is lost. The result obeys the
+ * rules for names, but is not authentic: show it only with a mark that says so. False, with name
+ * unchanged, if it breaks the rules. The time depends on the name's length. */
+MUST_CHECK bool name_decrypt_unverified(const struct name_cipher *cipher,
+                                        char name[NAME_PLAIN_MAX + 1],
+                                        const struct sealed_name *sealed);
+
 #define PIN_SIZE (SIV_TAG_SIZE + DIRECTORY_IV_SIZE)
 
 bool pin_seal(const struct name_cipher *cipher, uint8_t pin[PIN_SIZE],

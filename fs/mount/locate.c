@@ -123,13 +123,15 @@ static void read_plain_name(struct mount *mount, char name[NAME_PLAIN_MAX + 1], 
                             const char *stored_name)
 {
     struct cached_dir *cached;
-    int kind = dir_cache_get(mount, parent, &cached);
-    if (kind == 0) {
-        kind = stored_name_read(name, &cached->dir, stored_name);
+    struct shown_name shown;
+    int result = dir_cache_get(mount, parent, &cached);
+    if (result == 0) {
+        struct iv_search search = {0};
+        result = shown_name_read(&shown, &cached->dir, stored_name, &search);
+        iv_search_end(&search);
         dir_cache_put(mount, cached);
     }
-    if (kind != NAME_NORMAL && kind != NAME_CONFLICT)
-        memcpy(name, "?", sizeof "?");
+    (void)snprintf(name, NAME_PLAIN_MAX + 1, "%s", result == 0 && shown.text[0] ? shown.text : "?");
 }
 
 static char *prepend(char *path, const char *start, const char *name)

@@ -22,6 +22,7 @@ struct open_directory {
     /* Read from the store, but not yet sent. */
     bool has_entry;
     struct listed entry;
+    bool has_logged_marks;
 };
 
 struct page {
@@ -137,10 +138,14 @@ static int read_visible(struct page *page, struct open_directory *directory)
 {
     struct listed *entry = &directory->entry;
     int result;
-    while ((result = listing_next(&directory->listing, entry)) > 0 && !listed_is_visible(entry)) {
-        if (entry->kind == NAME_DAMAGED)
-            log_about(mount_of(page->request), page->node,
-                      "damaged name %s is not listed; see pcafs-keytool fsck", entry->stored_name);
+    do
+        result = listing_next(&directory->listing, entry);
+    while (result > 0 && !name_is_users(entry->name.kind));
+    if (result > 0 && entry->name.kind >= NAME_STRAY && !directory->has_logged_marks) {
+        directory->has_logged_marks = true;
+        log_about(mount_of(page->request), page->node,
+                  "names that lack their pin or side file are shown with a mark; once any sync "
+                  "has finished, pcafs-keytool fsck --repair settles them");
     }
     return result;
 }
@@ -159,8 +164,6 @@ static void seek(struct open_directory *directory, off_t position)
 
 static int fill(struct page *page, struct open_directory *directory)
 {
-    if (directory->cached->dir.pin == PIN_DAMAGED)
-        return -EBADMSG;
     while (directory->position == 0 || directory->position == AFTER_DOT) {
         if (!add_dot(page, directory))
             return 0;
@@ -168,12 +171,12 @@ static int fill(struct page *page, struct open_directory *directory)
     for (;;) {
         int result = directory->has_entry ? 1 : read_visible(page, directory);
         directory->has_entry = result > 0;
-        if (result <= 0 || !fits(page, directory->entry.name))
+        if (result <= 0 || !fits(page, directory->entry.name.text))
             return result;
         struct fuse_entry_param entry = describe(page, directory);
         directory->position = telldir(directory->listing.stream);
         directory->has_entry = false;
-        put(page, directory->entry.name, &entry, directory->position);
+        put(page, directory->entry.name.text, &entry, directory->position);
     }
 }
 

@@ -8,6 +8,7 @@
 #include "crypto/base/secret.h"
 #include "fs/offline/export_metadata.h"
 #include "fs/offline/scan/access.h"
+#include "fs/store/move.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/folder_scan.h"
 #include "fs/util/unique_name.h"
@@ -171,8 +172,10 @@ static int visit(void *context, const struct walked *node)
         return -ELOOP;
     if (node->item->kind == ITEM_LOOKALIKE)
         report_oddity(exporter->reporter, node);
-    if (!item_is_users(node->item) ||
-        (!report_bad_names(exporter->reporter, node) && !exporter->salvage))
+    if (!item_is_users(node->item))
+        return WALK_SKIP;
+    report_bad_names(exporter->reporter, node);
+    if (node->item->kind == ITEM_MENDED && !exporter->salvage)
         return WALK_SKIP;
     char recovered[NAME_PLAIN_MAX + 1];
     bool has_bad_name = item_has_bad_name(node->item);
@@ -230,7 +233,7 @@ static int run(struct exporter *exporter, int out_fd)
     if (exporter->fd < 0)
         return -errno;
     exporter->stage_fd = make_private_directory(out_fd, exporter->stage_name);
-    struct walker walker = {visit, leave, exporter, exporter->reporter, .mends = true};
+    struct walker walker = {visit, leave, exporter, exporter->reporter, .mends = exporter->salvage};
     int result = exporter->stage_fd < 0 ? exporter->stage_fd : walk_vault(&walker, exporter->vault);
     remove_stage(exporter, out_fd);
     while (exporter->level)

@@ -193,14 +193,13 @@ static int check_and_repair(struct repair *repair, struct tally *tally)
     bool has_damage = repair->reporter->counts[CLASS_DAMAGE] > 0;
     if (found[DAMAGE_UNREADABLE] > 0)
         replacer_expect_more_links(repair->replacer);
-    if (result == 0 && found[DAMAGE_NAME] + found[DAMAGE_PIN] > 0)
-        result = run_pass(repair, repair_names);
-    /* Names that a sync client merged into a pinned directory do not outlive its renaming. */
-    if (result == 0 && found[REPAIR_RENAMED] > 0 && found[FAILURE_WRITE] == 0)
+    /* Merged names are among the conflict copies. */
+    if (result == 0 && (has_damage || found[NOTE_CONFLICT] > 0))
         result = run_pass(repair, repair_names);
     if (result == 0 && has_damage)
         result = run_pass(repair, repair_entry);
-    if (result == 0 && (has_damage || found[NOTE_ORPHAN] + found[NOTE_TEMPORARY] > 0))
+    if (result == 0 &&
+        (has_damage || found[NOTE_ORPHAN] + found[NOTE_TEMPORARY] + found[REPAIR_RENAMED] > 0))
         result = run_pass(repair, clear_leftover);
     return result;
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "fs/offline/scan/access.h"
+#include "fs/store/move.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/tree/side_file.h"
 
@@ -23,7 +24,7 @@ static int replace_pin(struct repair *repair, const struct walked *node)
     int result = aside_announce(&repair->aside, "pin", node->stored_path);
     if (result < 0)
         return result;
-    if (node->dir->pin == PIN_ABSENT)
+    if (node->dir->pin == PIN_DAMAGED)
         return repair_move_aside(repair, node->dir, PIN_FILE_NAME);
     result = aside_keep_file(&repair->aside, (struct place){node->dir->fd, PIN_FILE_NAME});
     return result < 0 ? result : write_pin(repair, node->dir);
@@ -57,7 +58,7 @@ static bool needs_pin(const struct renaming *renaming)
 {
     const struct dir *dir = renaming->node->dir;
     uint8_t tag[SIV_TAG_SIZE];
-    return dir && dir->pin == PIN_ABSENT &&
+    return dir && !dir_is_pinned(dir) &&
            !(stored_name_tag(tag, renaming->to.text) && memcmp(tag, dir->iv, sizeof tag) == 0);
 }
 
@@ -117,7 +118,7 @@ int repair_names(void *context, const struct walked *node)
         if (result < 0)
             return WALK_SKIP;
     }
-    if (item_has_bad_name(node->item))
+    if (item_needs_name(node->item))
         replace_name(repair, node);
     return WALK_ENTER;
 }

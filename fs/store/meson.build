@@ -1,6 +1,7 @@
 store_sources = files(
   'backing.c',
   'file_lock.c',
+  'move.c',
   'name_probe.c',
 )
 

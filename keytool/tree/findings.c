@@ -21,6 +21,7 @@ static const struct {
                                    "or take in a copy of it with pcafs-keytool merge"},
     [DAMAGE_NEWER_FORMAT] = {"newer_format", "it has a newer format; upgrade pcafs"},
     [DAMAGE_NAME] = {"name", "damaged name"},
+    [DAMAGE_STRAY_NAME] = {"name", "its name rests on a pin that is not its directory's own"},
     [DAMAGE_PIN] = {"pin", "damaged pin, on which the names in this directory depend"},
     [DAMAGE_LINK] = {"link", "damaged link target"},
     [DAMAGE_XATTR] = {"xattr", "damaged extended attribute"},
@@ -40,7 +41,7 @@ static const struct {
     [NOTE_LINKS_PARTED] = {"links_parted", "it was changed after an interrupted run parted it "
                                            "from its other hard links, so it stays apart"},
     [REPAIR_REWRITTEN] = {"rewritten", "rewritten with every intact block"},
-    [REPAIR_RENAMED] = {"renamed", "an entry with a damaged name now has this one"},
+    [REPAIR_RENAMED] = {"renamed", "an entry with a damaged or misplaced name now has this one"},
     [REPAIR_PIN] = {"pin_replaced", "replaced its damaged pin"},
     [REPAIR_XATTR] = {"xattr_removed", "removed a damaged extended attribute"},
     [REPAIR_MOVED_ASIDE] = {"moved_aside", "of no use as it is, so moved aside"},
@@ -91,7 +92,7 @@ static void describe(FILE *out, const struct finding *finding)
         describe_blocks(out, finding);
     else
         (void)fputs(kinds[finding->kind].text, out);
-    if (finding->kind == DAMAGE_NAME)
+    if (finding->kind == DAMAGE_NAME || finding->kind == DAMAGE_STRAY_NAME)
         (void)fprintf(out, ", stored as %s", finding->stored_path);
     if (finding->error)
         (void)fprintf(out, ": %s", strerror(-finding->error));

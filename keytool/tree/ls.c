@@ -139,10 +139,13 @@ static int visit(void *context, const struct walked *node)
     struct ls *ls = context;
     if (!item_is_users(node->item))
         return WALK_SKIP;
-    bool is_sound = report_bad_names(&ls->findings.reporter, node);
-    if (node->depth > 0 && !item_has_bad_name(node->item))
+    report_bad_names(&ls->findings.reporter, node);
+    /* Nothing opens under a mended name until a repair has stored it. */
+    if (node->item->kind == ITEM_MENDED)
+        return WALK_SKIP;
+    if (node->depth > 0)
         print_entry(ls, node);
-    return is_sound && (node->depth == 0 || ls->is_recursive) ? WALK_ENTER : WALK_SKIP;
+    return node->depth == 0 || ls->is_recursive ? WALK_ENTER : WALK_SKIP;
 }
 
 static int print_entries(struct ls *ls, const struct resolved *resolved)
@@ -158,7 +161,6 @@ static int print_entries(struct ls *ls, const struct resolved *resolved)
     struct walker walker = {.visit = visit,
                             .context = ls,
                             .reporter = &ls->findings.reporter,
-                            .mends = true,
                             .opens_late = !ls->is_recursive};
     return walk_from(&walker, &resolved->dir, resolved->path, resolved->stored_path);
 }
@@ -178,7 +180,8 @@ static bool run(struct ls *ls, struct problem *problem)
     facts_end(&ls->facts);
     return findings_end(&ls->findings, ls->holder.folder, result, problem) &&
            (findings_damage(&ls->findings) == 0 ||
-            fail(problem, STATUS_DAMAGE, "the listing is incomplete; run pcafs-keytool fsck"));
+            fail(problem, STATUS_DAMAGE,
+                 "the listing is incomplete or has marked names; run pcafs-keytool fsck"));
 }
 
 bool command_ls(int argc, char **argv, struct problem *problem)

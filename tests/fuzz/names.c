@@ -2,11 +2,13 @@
  * attributes, and the journal of rekey. */
 #include <fcntl.h>
 #include <stdio.h>
+#include <sys/param.h>
 
 #include "fs/offline/rewrite/journal.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/keys/vault_private.h"
-#include "fs/vault/tree/stored_name.h"
+#include "fs/vault/tree/name_mark.h"
+#include "fs/vault/tree/shown_name.h"
 #include "tests/fuzz/harness.h"
 
 #define STORE_NAME_LIMIT 143
@@ -25,15 +27,34 @@ static bool is_name(const char *name)
            strcmp(name, "..") != 0;
 }
 
-/* Whatever shows is a safe name, and a normal one has exactly one stored form. */
-static int read_entry(char *name, const struct dir *dir, const char *text, struct span side)
+static void check_mark(const struct shown_name *shown, const char *text)
+{
+    uint32_t hash, expected;
+    const char *word = name_is_authentic(shown->kind) ? ".conflict-" : "recovered-";
+    REQUIRE(is_name(shown->text) && name_mark_parse(&hash, shown->text));
+    REQUIRE(name_mark_hash(&expected, text) && hash == expected);
+    REQUIRE(strncmp(shown->text + strlen(shown->text) - 18, word, strlen(word)) == 0);
+}
+
+/* Whatever shows is a safe name. A normal one has exactly one stored form, and any other has the
+ * mark of its kind. Nothing that is shaped like a stored name is hidden. */
+static enum name_kind read_entry(char *name, const struct dir *dir, const char *text,
+                                 struct span side)
 {
     struct side_file_name side_name = side_file_name(text);
+    struct shown_name shown;
+    struct iv_search search = {0};
     put_file(dir->fd, side_name.text, side);
-    int kind = stored_name_read(name, dir, text);
-    REQUIRE(kind >= 0 && unlinkat(dir->fd, side_name.text, 0) == 0);
-    if (kind == NAME_CONFLICT)
-        REQUIRE(is_name(name) && name_has_conflict_suffix(name));
+    REQUIRE(shown_name_read(&shown, dir, text, &search) == 0);
+    enum name_kind kind = shown.kind;
+    REQUIRE(stored_name_open(name, dir, text) == (kind == NAME_NORMAL));
+    REQUIRE(unlinkat(dir->fd, side_name.text, 0) == 0);
+    iv_search_end(&search);
+    memcpy(name, shown.text, sizeof shown.text);
+    REQUIRE(name_is_authentic(kind) || !shown.own[0]);
+    REQUIRE(name_is_users(kind) || (!name[0] && !has_stored_shape(text)));
+    if (kind != NAME_NORMAL && name_is_users(kind))
+        check_mark(&shown, text);
     if (kind == NAME_NORMAL) {
         struct stored_name stored;
         REQUIRE(is_name(name) && stored_name_make(&stored, dir, name) == 0);
@@ -55,23 +76,26 @@ static void any_entry(struct reader *input)
     char name[NAME_PLAIN_MAX + 1];
     REQUIRE(dir_open(&dir, &root, folder_name.text) == 0);
     REQUIRE((dir.pin == PIN_ABSENT) == (pin.size == 0));
-    REQUIRE(dir.pin != PIN_PRESENT || memcmp(dir.iv, root.iv, sizeof dir.iv) == 0);
+    REQUIRE(memcmp(dir.iv, dir_is_pinned(&dir) ? root.iv : dir.unpinned_iv, sizeof dir.iv) == 0);
     if (is_name(text))
-        REQUIRE(read_entry(name, &dir, text, side) > NAME_CONFLICT || dir.pin != PIN_DAMAGED);
+        REQUIRE(read_entry(name, &dir, text, side) != NAME_MERGED || dir_is_pinned(&dir));
     dir_close(&dir);
 }
 
-/* The holder of a write key can seal any bytes, in either form, and add any suffix. */
+/* The holder of a write key can seal any bytes, in either form, and add any suffix. It may do so
+ * under an IV that no pin holds. */
 static void sealed_entry(struct reader *input)
 {
-    bool is_long = take_byte(input) % 2;
+    uint8_t choice = take_byte(input);
+    bool is_long = choice & 1;
+    bool has_lost_iv = choice & 2;
+    const uint8_t *iv = has_lost_iv ? nonce : root.iv;
     AUTO_FREE char *suffix = copy_of(take_counted(input));
     struct span padded = take_rest(input);
     size_t size = SIV_TAG_SIZE + padded.size;
     AUTO_FREE uint8_t *sealed = allocate(size);
     AUTO_FREE char *text = allocate(BASE64_LENGTH(size) + strlen(suffix) + 1);
-    if (!siv_seal(name_key, sealed, (struct span){root.iv, sizeof root.iv}, padded.data,
-                  padded.size))
+    if (!siv_seal(name_key, sealed, (struct span){iv, DIRECTORY_IV_SIZE}, padded.data, padded.size))
         return;
     base64_encode(text, sealed, is_long ? SIV_TAG_SIZE : size);
     memcpy(text + strlen(text), suffix, strlen(suffix) + 1);
@@ -84,11 +108,16 @@ static void sealed_entry(struct reader *input)
     for (size_t i = length; i < padded.size; i++)
         valid = valid && meant[i] == '\0';
     char name[NAME_PLAIN_MAX + 1];
-    int kind = read_entry(name, &root, text, (struct span){sealed, is_long ? size : 0});
-    if (valid && is_long == (BASE64_LENGTH(size) > vault_name_limit(vault)))
+    enum name_kind kind = read_entry(name, &root, text, (struct span){sealed, is_long ? size : 0});
+    bool is_well_formed = valid && is_long == (BASE64_LENGTH(size) > vault_name_limit(vault));
+    if (has_lost_iv) {
+        REQUIRE(!name_is_authentic(kind));
+        if (is_well_formed && !suffix[0] && padded.size - length >= 3)
+            REQUIRE(kind == NAME_UNVERIFIED && strncmp(name, meant, MIN(length, 236)) == 0);
+    } else if (is_well_formed)
         REQUIRE(suffix[0] ? kind == NAME_CONFLICT : kind == NAME_NORMAL && !strcmp(name, meant));
     else
-        REQUIRE(kind > NAME_CONFLICT || (valid && suffix[0]));
+        REQUIRE(!name_is_authentic(kind) || (valid && suffix[0]));
 }
 
 /* The input, sealed if its first byte is odd. Gives the plaintext, or one whose data is NULL. */
@@ -194,8 +223,9 @@ static void add_entry_seeds(size_t length)
         put_le16(side_size, stored.side.size);
         ADD_SEED(any_entry, {"\x20", 2}, {pin, PIN_SIZE}, {side_size, 2},
                  {stored.side.bytes, stored.side.size}, {stored.text, strlen(stored.text)});
-        ADD_SEED(sealed_entry, {(uint8_t[]){stored.side.size > 0, (uint8_t)i, 0, '~'}, 3 + i},
-                 {name, (length + 15) / 16 * 16});
+        for (uint8_t choice = stored.side.size > 0; choice < 4; choice += 2)
+            ADD_SEED(sealed_entry, {(uint8_t[]){choice, (uint8_t)i, 0, '~'}, 3 + i},
+                     {name, (length + 15) / 16 * 16});
     }
 }
 

@@ -98,19 +98,20 @@ is_sparse() {
     done
 }
 
-@test "a stored name that is moved to another directory is not shown, and is logged" {
+@test "a stored name that is moved to another directory shows only with a mark, and is logged" {
     mount_vault
     mkdir "$MNT"/{from,to,from/folder}
     touch "$MNT/from/"{file,"$LONG"}
     mv "$(stored from)"/* "$(stored to)"
     remount_vault
-    assert_prints_nothing ls -A "$MNT/to"
+    assert_equal "$(cd "$MNT/to" && echo ./*.recovered-???????? | sed 's/-[0-9a-f]*//g')" \
+        "./file.recovered ./folder.recovered ./${LONG:0:236}.recovered"
     refute test -e "$MNT/to/file"
-    assert_equal "$(mount_log | grep -cF "$MNT/to: damaged name")" 3
+    assert_equal "$(mount_log | grep -cF "$MNT/to: names that lack their pin")" 1
     assert_fails 1 'not empty' rmdir "$MNT/to"
 }
 
-@test "a changed link target, attribute or pin is EIO" {
+@test "a changed link target or attribute is EIO" {
     mount_vault
     ln -s target "$MNT/link"
     mkdir "$MNT/before"
@@ -119,13 +120,10 @@ is_sparse() {
     folder=$(stored folder)
     ln -sfn /etc "$(stored link)"
     setfattr -n "$(getfattr --absolute-names "$folder" | grep ^user)" -v "$LONG" "$folder"
-    head -c 32 /dev/urandom >"$folder/pcafs.pin"
     remount_vault
     assert_fails 1 'Input/output error' readlink -v "$MNT/link"
     assert_fails 1 'Input/output error' getfattr -n user.a "$MNT/folder"
-    assert_fails 2 'Input/output error' ls "$MNT/folder"
-    assert_fails 1 'Input/output error' touch "$MNT/folder/new"
-    for part in 'link: damaged link target' 'folder: damaged extended' 'folder: damaged pin'; do
+    for part in 'link: damaged link target' 'folder: damaged extended'; do
         assert_contains "$(mount_log)" "$part"
     done
     rm "$MNT/link"

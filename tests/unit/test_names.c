@@ -15,6 +15,7 @@
 #include "crypto/base/bytes.h"
 #include "fs/vault/tree/entry.h"
 #include "fs/vault/tree/listing.h"
+#include "fs/vault/tree/name_mark.h"
 #include "tests/unit/scratch_vault.h"
 #include "tests/unit/seeded.h"
 
@@ -58,9 +59,17 @@ static size_t count_kind(const struct dir *dir, enum name_kind kind)
     size_t count = 0;
     assert_int_equal(listing_open(&listing, dir), 0);
     while (listing_next(&listing, &entry) > 0)
-        count += entry.kind == kind;
+        count += entry.name.kind == kind;
     listing_close(&listing);
     return count;
+}
+
+static enum name_kind read_name(char *name, const struct dir *dir, const char *stored_name)
+{
+    struct shown_name shown;
+    assert_int_equal(shown_name_read(&shown, dir, stored_name, NULL), 0);
+    memcpy(name, shown.text, sizeof shown.text);
+    return shown.kind;
 }
 
 static const char *random_name(size_t length)
@@ -99,9 +108,9 @@ static void names_of_every_length_come_back(void **state)
         struct entry entry = create_in(&dir, name);
         assert_int_equal(entry.name.side.size > 0, length > 48);
         assert_true(strlen(entry.name.text) + 40 <= STORE_NAME_MAX);
-        assert_int_equal(stored_name_read(shown, &dir, entry.name.text), NAME_NORMAL);
+        assert_int_equal(read_name(shown, &dir, entry.name.text), NAME_NORMAL);
         assert_string_equal(shown, name);
-        assert_int_equal(stored_name_read(shown, &root, entry.name.text), NAME_DAMAGED);
+        assert_false(name_is_authentic(read_name(shown, &root, entry.name.text)));
         assert_int_equal(entry_unlink(&entry), 0);
     }
     assert_int_equal(count_kind(&dir, NAME_RESERVED), 0);
@@ -131,6 +140,7 @@ static void a_sealed_name_that_is_no_name_is_refused(void **state)
         assert_true(siv_seal(siv, sealed.bytes, (struct span){root.iv, sizeof root.iv},
                              cases[i].padded, cases[i].size));
         assert_int_equal(name_open(cipher, name, root.iv, &sealed), cases[i].opens);
+        assert_int_equal(name_decrypt_unverified(cipher, name, &sealed), cases[i].opens);
     }
     name_cipher_free(cipher);
     siv_free(siv);
@@ -152,10 +162,10 @@ static void conflict_copies_show_and_outlive_the_original(void **state)
         assert_int_equal(mknodat(dir.fd, copy, S_IFREG | 0600, 0), 0);
         assert_int_equal(entry_unlink(&original), 0);
 
-        assert_int_equal(stored_name_read(shown, &dir, copy), NAME_CONFLICT);
+        assert_int_equal(read_name(shown, &dir, copy), NAME_CONFLICT);
         assert_int_equal(strlen(shown), i % 2 ? 255 : 5 + 18);
         assert_memory_equal(shown, name, strlen(shown) - 18);
-        assert_true(name_has_conflict_suffix(shown));
+        assert_true(name_mark_parse(&(uint32_t){0}, shown));
         assert_string_equal(entry_in(&dir, shown).name.text, copy);
         dir_close(&dir);
     }
@@ -205,17 +215,26 @@ static void a_renamed_directory_keeps_its_names(void **state)
     dir_close(&after);
 }
 
-static void a_damaged_pin_lets_no_name_be_made(void **state)
+static void names_of_every_length_show_without_their_iv(void **state)
 {
     (void)state;
-    struct dir dir = make_directory("pinned");
-    const uint8_t zeros[PIN_SIZE] = {0};
-    assert_int_equal(backing_write_small((struct place){dir.fd, PIN_FILE_NAME}, zeros, PIN_SIZE),
-                     0);
-    dir_close(&dir);
-    dir = open_directory("pinned");
-    struct stored_name stored;
-    assert_int_equal(stored_name_make(&stored, &dir, "file"), -EBADMSG);
+    struct dir dir = make_directory("unpinned");
+    struct dir lost = dir;
+    lost.iv[0] ^= 1;
+    char name[NAME_PLAIN_MAX + 1] = "";
+    char shown[NAME_PLAIN_MAX + 1];
+    for (size_t length = 1; length <= NAME_PLAIN_MAX; length++) {
+        name[length - 1] = (char)('a' + seeded_below(26));
+        struct entry entry = create_in(&lost, name);
+        assert_int_equal(read_name(shown, &dir, entry.name.text), NAME_UNVERIFIED);
+        size_t kept = length < 236 ? length : 236;
+        assert_int_equal(strlen(shown), kept + 19);
+        assert_memory_equal(shown, name, kept);
+        assert_memory_equal(shown + kept, ".recovered-", 11);
+        struct entry found = entry_in(&dir, shown);
+        assert_string_equal(found.name.text, entry.name.text);
+        assert_int_equal(entry_unlink(&found), 0);
+    }
     dir_close(&dir);
 }
 
@@ -287,7 +306,7 @@ int main(void)
         cmocka_unit_test(conflict_copies_show_and_outlive_the_original),
         cmocka_unit_test(a_side_file_stays_for_a_late_copy_in_a_directory_of_any_size),
         cmocka_unit_test(a_renamed_directory_keeps_its_names),
-        cmocka_unit_test(a_damaged_pin_lets_no_name_be_made),
+        cmocka_unit_test(names_of_every_length_show_without_their_iv),
         cmocka_unit_test(link_targets_are_sealed_up_to_their_limit),
         cmocka_unit_test(an_attribute_opens_only_under_its_own_name),
     };

@@ -6,6 +6,7 @@
 #include <sys/param.h>
 
 #include "fs/offline/scan/access.h"
+#include "fs/store/move.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/text.h"
 #include "fs/util/whole_io.h"
@@ -128,6 +129,6 @@ int aside_keep_bytes(const struct aside *aside, struct span bytes)
 
 int aside_move(const struct aside *aside, struct place place)
 {
-    int result = rename_to_new(place, (struct place){aside->fd, aside->name});
+    int result = backing_move(place, (struct place){aside->fd, aside->name});
     return result < 0 ? result : backing_sync_directory(aside->fd);
 }

@@ -94,18 +94,6 @@ int access_open_parent(int fd, int flags, const struct stat *expected)
     return is_same ? take_descriptor(&parent) : -ESTALE;
 }
 
-int rename_to_new(struct place from, struct place to)
-{
-    int result = errno_result(renameat2(from.fd, from.name, to.fd, to.name, RENAME_NOREPLACE));
-    if (result != -EINVAL && result != -ENOSYS)
-        return result;
-    struct stat status;
-    result = backing_stat(to, &status);
-    if (result != -ENOENT)
-        return result < 0 ? result : -EEXIST;
-    return errno_result(renameat(from.fd, from.name, to.fd, to.name));
-}
-
 void spare_access_time(int fd)
 {
     (void)fcntl(fd, F_SETFL, O_NOATIME);

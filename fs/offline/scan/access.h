@@ -22,9 +22,6 @@ int access_read_link(const struct vault *vault, struct place place,
 /* Opens the directory above fd, and gives -ESTALE unless it is the expected one. */
 int access_open_parent(int fd, int flags, const struct stat *expected);
 
-/* Gives -EEXIST rather than replace an entry. It widens no mode. */
-int rename_to_new(struct place from, struct place to);
-
 /* Keeps reads through fd from changing the access time, where we may. */
 void spare_access_time(int fd);
 

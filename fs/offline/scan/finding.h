@@ -20,6 +20,7 @@ enum finding_kind {
     DAMAGE_UNKNOWN_GENERATION,
     DAMAGE_NEWER_FORMAT,
     DAMAGE_NAME,
+    DAMAGE_STRAY_NAME,
     DAMAGE_PIN,
     DAMAGE_LINK,
     DAMAGE_XATTR,
@@ -52,7 +53,7 @@ enum finding_class finding_class_of(enum finding_kind kind);
 
 struct finding {
     enum finding_kind kind;
-    /* Both start at the vault's root, which is ".". A name that cannot be read stays as stored. */
+    /* Both start at the vault's root, which is ".". */
     const char *path;
     const char *stored_path;
     /* DAMAGE_BLOCKS: the plain bytes that are lost. If they are the last, more may be missing. */

@@ -7,11 +7,20 @@
 
 #include "fs/offline/scan/access.h"
 #include "fs/offline/scan/mend.h"
-#include "fs/offline/scan/short_hash.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/keys/unlock.h"
 #include "fs/vault/tree/entry.h"
 #include "fs/vault/tree/listing.h"
+#include "fs/vault/tree/name_mark.h"
+
+/* Trying every flip takes a millisecond, and helps no name of a directory that has lost its pin. */
+#define FAILED_MENDS_MAX 256
+
+struct taking {
+    struct listing listing;
+    bool mend_names;
+    size_t failed_mends;
+};
 
 static bool starts_with(const char *text, const char *prefix)
 {
@@ -44,37 +53,52 @@ static enum item_kind kind_of_other(const char *text, enum name_kind kind)
     return strcmp(text, WORK_DIRECTORY_NAME) == 0 ? ITEM_WORK : ITEM_OWN;
 }
 
-static enum item_kind classify(char *name, const struct dir *dir, const char *text,
-                               enum name_kind kind, bool mend_names)
+static bool try_to_mend(struct taking *taking, struct shown_name *shown, const char *text)
 {
-    if (kind == NAME_NORMAL || kind == NAME_CONFLICT)
-        return kind == NAME_NORMAL ? ITEM_NORMAL : ITEM_CONFLICT;
-    if (mend_names && is_near_stored_name(text) && mend_name(name, dir, text))
-        return ITEM_MENDED;
-    return kind == NAME_DAMAGED ? ITEM_DAMAGED : kind_of_other(text, kind);
+    bool is_wanted = shown->kind == NAME_FOREIGN || taking->mend_names;
+    if (!is_wanted || taking->failed_mends == FAILED_MENDS_MAX || !is_near_stored_name(text))
+        return false;
+    bool is_mended = mend_name(shown->own, taking->listing.dir, text);
+    if (is_mended)
+        memcpy(shown->text, shown->own, sizeof shown->text);
+    taking->failed_mends += !is_mended;
+    return is_mended;
 }
 
-static struct item *item_new(const struct dir *dir, const char *text, bool mend_names)
+static enum item_kind classify(struct taking *taking, struct shown_name *shown, const char *text)
 {
-    char name[NAME_PLAIN_MAX + 1];
-    int result = stored_name_read(name, dir, text);
-    enum item_kind kind =
-        result < 0 ? ITEM_DAMAGED : classify(name, dir, text, (enum name_kind)result, mend_names);
-    const char *shown = kind < ITEM_DAMAGED ? name : text;
-    size_t stored_size = strlen(text) + 1;
-    size_t shown_size = strlen(shown) + 1;
-    struct item *item = malloc(sizeof *item + stored_size + shown_size);
+    static const enum item_kind authentic[] = {[NAME_NORMAL] = ITEM_NORMAL,
+                                               [NAME_CONFLICT] = ITEM_CONFLICT,
+                                               [NAME_MERGED] = ITEM_MERGED,
+                                               [NAME_STRAY] = ITEM_STRAY};
+    if (name_is_authentic(shown->kind))
+        return authentic[shown->kind];
+    if (try_to_mend(taking, shown, text))
+        return ITEM_MENDED;
+    return name_is_users(shown->kind) ? ITEM_DAMAGED : kind_of_other(text, shown->kind);
+}
+
+static struct item *item_new(struct taking *taking, const char *text)
+{
+    struct shown_name shown;
+    int result = shown_name_read(&shown, taking->listing.dir, text, &taking->listing.search);
+    enum item_kind kind = result < 0 ? ITEM_DAMAGED : classify(taking, &shown, text);
+    const char *name = result == 0 && shown.text[0] ? shown.text : text;
+    const char *own_name = kind == ITEM_NORMAL ? "" : shown.own;
+    struct item *item = malloc(sizeof *item + strlen(text) + strlen(name) + strlen(own_name) + 3);
     if (!item)
         return NULL;
     item->kind = kind;
-    item->error = result < 0 ? result : 0;
-    memcpy(item->stored_name, text, stored_size);
-    item->name = memcpy(item->stored_name + stored_size, shown, shown_size);
+    item->error = result;
+    char *name_copy = stpcpy(item->stored_name, text) + 1;
+    char *own_copy = stpcpy(name_copy, name) + 1;
+    memcpy(own_copy, own_name, strlen(own_name) + 1);
+    item->name = name_copy;
+    item->own_name = kind == ITEM_NORMAL ? name_copy : own_copy;
     return item;
 }
 
-static int add_item(struct inventory *inventory, const struct dir *dir, const char *text,
-                    bool mend_names)
+static int add_item(struct inventory *inventory, struct taking *taking, const char *text)
 {
     size_t count = inventory->count;
     if ((count & (count - 1)) == 0) {
@@ -83,7 +107,7 @@ static int add_item(struct inventory *inventory, const struct dir *dir, const ch
             return -ENOMEM;
         inventory->items = grown;
     }
-    inventory->items[count] = item_new(dir, text, mend_names);
+    inventory->items[count] = item_new(taking, text);
     if (!inventory->items[count])
         return -ENOMEM;
     inventory->count++;
@@ -136,15 +160,16 @@ static void claim_side_files(const struct inventory *inventory, const struct dir
 int inventory_take(struct inventory *inventory, const struct dir *dir, bool mend_names)
 {
     *inventory = (struct inventory){0};
-    struct listing listing;
+    struct taking taking = {.mend_names = mend_names};
     struct listed entry;
-    int result = listing_open(&listing, dir);
+    int result = listing_open(&taking.listing, dir);
     if (result < 0)
         return result;
-    spare_access_time(dirfd(listing.stream));
-    while (result == 0 && (result = listing_next_stored(&listing, &entry)) > 0)
-        result = add_item(inventory, dir, entry.stored_name, mend_names);
-    listing_close(&listing);
+    taking.listing.search.is_exhaustive = mend_names;
+    spare_access_time(dirfd(taking.listing.stream));
+    while (result == 0 && (result = listing_next_stored(&taking.listing, &entry)) > 0)
+        result = add_item(inventory, &taking, entry.stored_name);
+    listing_close(&taking.listing);
     if (inventory->count > 0)
         qsort(inventory->items, inventory->count, sizeof(struct item *), compare_items);
     /* With a part of the entries, no side file is known to be an orphan. */
@@ -174,17 +199,17 @@ static bool is_free_for(const struct dir *dir, const struct item *item, const ch
 int item_recovered_name(char name[NAME_PLAIN_MAX + 1], const struct dir *dir,
                         const struct item *item)
 {
-    bool is_known = item->kind == ITEM_MENDED;
-    uint32_t hash =
-        (uint32_t)short_hash((struct span){item->stored_name, strlen(item->stored_name)});
-    (void)snprintf(name, NAME_PLAIN_MAX + 1, "%s", item->name);
-    if (is_known && is_free_for(dir, item, name))
+    (void)snprintf(name, NAME_PLAIN_MAX + 1, "%s", item->own_name);
+    if (name[0] && is_free_for(dir, item, name))
         return 0;
-    for (uint32_t attempt = 0; attempt < 100; attempt++) {
-        (void)snprintf(name, NAME_PLAIN_MAX + 1, "%.230s%srecovered-%08x",
-                       is_known ? item->name : "", is_known ? "." : "", hash + attempt);
+    (void)snprintf(name, NAME_PLAIN_MAX + 1, "%s", item->name);
+    uint32_t hash;
+    if (!name_mark_hash(&hash, item->stored_name))
+        return -ENOMEM;
+    if (item->kind == ITEM_MENDED)
+        name_mark_add(name, MARK_RECOVERED, hash);
+    for (unsigned attempt = 0; attempt < 100; attempt++, name_mark_advance(name))
         if (is_free_for(dir, item, name))
             return 0;
-    }
     return -EEXIST;
 }

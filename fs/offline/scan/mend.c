@@ -48,29 +48,6 @@ bool mend_header(struct vault *vault, uint8_t header[HEADER_SIZE], int error)
                      header_fits, &trial);
 }
 
-struct pin_trial {
-    const struct name_cipher *cipher;
-    uint8_t pin[PIN_SIZE];
-    uint8_t iv[DIRECTORY_IV_SIZE];
-};
-
-static bool pin_fits(void *context)
-{
-    struct pin_trial *trial = context;
-    return pin_open(trial->cipher, trial->iv, trial->pin);
-}
-
-bool mend_pin(struct dir *dir)
-{
-    struct pin_trial trial = {.cipher = vault_names(dir->vault)};
-    struct place place = {dir->fd, PIN_FILE_NAME};
-    if (backing_read_small(place, trial.pin, PIN_SIZE) != (int)PIN_SIZE ||
-        !try_flips(trial.pin, PIN_SIZE, pin_fits, &trial))
-        return false;
-    memcpy(dir->iv, trial.iv, sizeof dir->iv);
-    return true;
-}
-
 struct name_trial {
     const struct dir *dir;
     char name[NAME_PLAIN_MAX + 1];
@@ -89,7 +66,7 @@ static bool text_fits(void *context)
 {
     struct name_trial *trial = context;
     return is_file_name(trial->text, trial->length) &&
-           stored_name_read(trial->name, trial->dir, trial->text) == NAME_NORMAL;
+           stored_name_open(trial->name, trial->dir, trial->text);
 }
 
 static bool side_fits(void *context)

@@ -10,8 +10,5 @@ int header_verify(struct vault *vault, const uint8_t header[HEADER_SIZE]);
 /* For a header that header_verify() refused with error. On false it is unchanged. */
 bool mend_header(struct vault *vault, uint8_t header[HEADER_SIZE], int error);
 
-/* Sets the IV that the directory's damaged pin was meant to give. */
-bool mend_pin(struct dir *dir);
-
 /* The plain name of an entry, if the flip is in its stored name or in its side file. */
 bool mend_name(char name[NAME_PLAIN_MAX + 1], const struct dir *dir, const char *stored_name);

@@ -6,6 +6,7 @@
 #include "fs/offline/scan/access.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/tree/listing.h"
+#include "fs/vault/tree/name_mark.h"
 
 #define LINKS_MAX 40
 #define LEAVES_VAULT (-EXDEV)
@@ -127,7 +128,8 @@ static int go_to(struct resolution *resolution, const char *name)
     struct search search = {.dir = &resolved->dir, .name = name};
     struct place place = {resolved->dir.fd, search.stored.text};
     struct stat status;
-    int result = name_has_conflict_suffix(name)
+    uint32_t hash;
+    int result = name_mark_parse(&hash, name)
                      ? access_entry((struct place){place.fd, NULL}, S_IXUSR, find_now, &search)
                      : find_now(&search);
     if (result < 0)
@@ -155,7 +157,7 @@ static bool explain(const char *path, int error, struct problem *problem)
 {
     if (error == -EBADMSG)
         return fail(problem, STATUS_DAMAGE,
-                    "%s: a name, pin or link on the way is damaged; run pcafs-keytool fsck", path);
+                    "%s: a name or link on the way is damaged; run pcafs-keytool fsck", path);
     if (error == LEAVES_VAULT)
         return fail(problem, STATUS_NOT_FOUND, "%s leads out of the vault", path);
     bool is_missing =
@@ -186,15 +188,22 @@ bool resolve_path(struct resolved *resolved, struct vault *vault, const char *pa
 
 static int go_to_stored(struct resolved *resolved, const char *stored_name, bool is_last)
 {
-    char name[NAME_PLAIN_MAX + 1];
     if (strlen(stored_name) > NAME_MAX)
         return -ENAMETOOLONG;
-    int kind = stored_name_read(name, &resolved->dir, stored_name);
-    if (kind < 0)
-        return kind;
-    if (kind != NAME_NORMAL && kind != NAME_CONFLICT)
-        return kind == NAME_DAMAGED ? -EBADMSG : -ENOMSG;
-    int result = append_names(resolved, name, stored_name);
+    struct shown_name shown;
+    struct iv_search search = {0};
+    int result = shown_name_read(&shown, &resolved->dir, stored_name, &search);
+    iv_search_end(&search);
+    if (result < 0)
+        return result;
+    if (!name_is_users(shown.kind))
+        return -ENOMSG;
+    /* Only an entry that is there has a name that is not authentic. */
+    struct stat status;
+    if (!name_is_authentic(shown.kind) &&
+        access_stat((struct place){resolved->dir.fd, stored_name}, &status) < 0)
+        return -EBADMSG;
+    result = append_names(resolved, shown.text, stored_name);
     return result < 0 || is_last ? result : descend(resolved, stored_name);
 }
 

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "fs/offline/scan/access.h"
-#include "fs/offline/scan/mend.h"
 #include "fs/util/cleanup.h"
 
 /* Directories further up are closed, and opened again through "..". */
@@ -129,9 +128,7 @@ static int open_directory(const struct walk *walk)
             return result;
     }
     level->node.dir = &level->dir;
-    level->node.has_bad_pin = level->dir.pin == PIN_DAMAGED;
-    if (level->node.has_bad_pin && walk->walker->mends)
-        level->dir.pin = mend_pin(&level->dir) ? PIN_PRESENT : PIN_ABSENT;
+    level->node.has_bad_pin = level->dir.pin == PIN_MENDED || level->dir.pin == PIN_DAMAGED;
     return 0;
 }
 
@@ -147,10 +144,8 @@ static void enter(const struct walk *walk)
 {
     struct level *level = walk->level;
     int result = level->node.dir ? 0 : open_directory(walk);
-    /* Without the IV no flip can help, and trying them all on every name is slow. */
-    bool mends = walk->walker->mends && !(level->node.has_bad_pin && level->dir.pin == PIN_ABSENT);
     if (result == 0)
-        result = inventory_take(&level->inventory, &level->dir, mends);
+        result = inventory_take(&level->inventory, &level->dir, walk->walker->mends);
     if (result < 0)
         report_unreadable(walk, result);
     else
@@ -218,7 +213,7 @@ int walk_from(const struct walker *walker, const struct dir *top, const char *pa
     AUTO_FREE struct item *item = calloc(1, sizeof *item + 1);
     if (!item)
         return -ENOMEM;
-    item->name = item->stored_name;
+    item->name = item->own_name = item->stored_name;
     struct walk walk = {.walker = walker};
     int result = push(&walk, item, path, stored_path);
     if (result == 0)

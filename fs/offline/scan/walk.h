@@ -18,8 +18,7 @@ struct walked {
     const char *path;
     const char *stored_path;
     size_t depth;
-    /* Set for a directory of the user's. If its pin is damaged and the walk mends, its state is
-     * PIN_PRESENT with the IV that was meant, or else PIN_ABSENT. */
+    /* Set for a directory of the user's. */
     const struct dir *dir;
     bool has_bad_pin;
 };
@@ -37,7 +36,7 @@ struct walker {
     void *context;
     /* Told of entries that cannot be looked at, opened or listed; the walk goes on. */
     struct reporter *reporter;
-    /* Tries to undo a flipped bit in names and pins. */
+    /* Finds names as a repair does, and not as a mount does: see inventory_take(). */
     bool mends;
     /* Opens no directory below the top before it is entered, so visit gets no dir for those. */
     bool opens_late;
@@ -62,8 +61,8 @@ void report_losses(struct reporter *reporter, const struct walked *node,
 bool walk_read_link(struct reporter *reporter, const struct vault *vault, const struct walked *node,
                     char target[LINK_PLAIN_MAX + 1]);
 
-/* Reports a bad name or pin, and gives false if there was one. */
-bool report_bad_names(struct reporter *reporter, const struct walked *node);
+/* Reports a name or pin that is not authentic. */
+void report_bad_names(struct reporter *reporter, const struct walked *node);
 
-/* Reports an entry that a mount would not show as it is stored, if that is worth a note. */
+/* Reports an entry that a mount would not show as it is stored, if fsck should say so. */
 void report_oddity(struct reporter *reporter, const struct walked *node);

@@ -35,24 +35,26 @@ bool walk_read_link(struct reporter *reporter, const struct vault *vault, const 
     return result == 0;
 }
 
-bool report_bad_names(struct reporter *reporter, const struct walked *node)
+void report_bad_names(struct reporter *reporter, const struct walked *node)
 {
     if (item_has_bad_name(node->item))
         report_node(reporter, node, (struct finding){.kind = DAMAGE_NAME});
     if (node->has_bad_pin)
         report_node(reporter, node, (struct finding){.kind = DAMAGE_PIN});
-    return !item_has_bad_name(node->item) && !node->has_bad_pin;
 }
 
 void report_oddity(struct reporter *reporter, const struct walked *node)
 {
     static const enum finding_kind notes[ITEM_OWN + 1] = {
-        [ITEM_CONFLICT] = NOTE_CONFLICT,   [ITEM_LOOKALIKE] = NOTE_LOOKALIKE,
-        [ITEM_FOREIGN] = NOTE_FOREIGN,     [ITEM_ORPHAN] = NOTE_ORPHAN,
-        [ITEM_TEMPORARY] = NOTE_TEMPORARY, [ITEM_VAULT_COPY] = NOTE_VAULT_COPY,
-        [ITEM_ASIDE] = NOTE_ASIDE,         [ITEM_WORK] = NOTE_UNFINISHED,
+        [ITEM_CONFLICT] = NOTE_CONFLICT,     [ITEM_MERGED] = NOTE_CONFLICT,
+        [ITEM_LOOKALIKE] = NOTE_LOOKALIKE,   [ITEM_FOREIGN] = NOTE_FOREIGN,
+        [ITEM_ORPHAN] = NOTE_ORPHAN,         [ITEM_TEMPORARY] = NOTE_TEMPORARY,
+        [ITEM_VAULT_COPY] = NOTE_VAULT_COPY, [ITEM_ASIDE] = NOTE_ASIDE,
+        [ITEM_WORK] = NOTE_UNFINISHED,
     };
     enum finding_kind kind = notes[node->item->kind];
     if (finding_class_of(kind) == CLASS_NOTE)
         report_node(reporter, node, (struct finding){.kind = kind});
+    else if (node->item->kind == ITEM_STRAY)
+        report_node(reporter, node, (struct finding){.kind = DAMAGE_STRAY_NAME});
 }

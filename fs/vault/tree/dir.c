@@ -16,6 +16,22 @@ int dir_open_root(struct dir *dir, struct vault *vault)
     return dir->fd < 0 ? dir->fd : 0;
 }
 
+/* Every flip is tried against the pin's tag, so a mended IV is as authentic as any. */
+static enum pin_state open_pin(const struct name_cipher *cipher, uint8_t iv[DIRECTORY_IV_SIZE],
+                               uint8_t pin[PIN_SIZE])
+{
+    if (pin_open(cipher, iv, pin))
+        return PIN_PRESENT;
+    for (size_t bit = 0; bit < 8 * PIN_SIZE; bit++) {
+        uint8_t mask = (uint8_t)(1U << bit % 8);
+        pin[bit / 8] ^= mask;
+        if (pin_open(cipher, iv, pin))
+            return PIN_MENDED;
+        pin[bit / 8] ^= mask;
+    }
+    return PIN_DAMAGED;
+}
+
 static int read_pin(struct dir *dir)
 {
     uint8_t pin[PIN_SIZE];
@@ -25,11 +41,11 @@ static int read_pin(struct dir *dir)
         return size;
     if (size == -ENOENT)
         dir->pin = PIN_ABSENT;
-    else if (size == (int)PIN_SIZE && pin_open(vault_names(dir->vault), iv, pin))
-        dir->pin = PIN_PRESENT;
+    else if (size == (int)PIN_SIZE)
+        dir->pin = open_pin(vault_names(dir->vault), iv, pin);
     else
         dir->pin = PIN_DAMAGED;
-    memcpy(dir->iv, dir->pin == PIN_PRESENT ? iv : dir->unpinned_iv, sizeof iv);
+    memcpy(dir->iv, dir_is_pinned(dir) ? iv : dir->unpinned_iv, sizeof iv);
     return 0;
 }
 

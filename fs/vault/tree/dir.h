@@ -9,7 +9,9 @@
 enum pin_state {
     PIN_ABSENT,
     PIN_PRESENT,
-    /* The IV is unknown: no name can be found or made. */
+    /* One bit of the pin is flipped. The IV is the one that was meant. */
+    PIN_MENDED,
+    /* The pin says nothing, so the IV is as without one. */
     PIN_DAMAGED,
 };
 
@@ -22,6 +24,11 @@ struct dir {
     /* What the IV would be without a pin. */
     uint8_t unpinned_iv[DIRECTORY_IV_SIZE];
 };
+
+static inline bool dir_is_pinned(const struct dir *dir)
+{
+    return dir->pin == PIN_PRESENT || dir->pin == PIN_MENDED;
+}
 
 int dir_open_root(struct dir *dir, struct vault *vault);
 

@@ -70,22 +70,20 @@ int entry_unlink(const struct entry *entry)
 }
 
 /* Runs a call that needs the entry, if it is a directory, to be empty. It may look so to the user
- * and still hold a pin, side files or foreign files. */
+ * and still hold a pin, side files or foreign files. The store cannot be left to find that out: a
+ * union such as mergerfs succeeds on one branch, and keeps what the directory holds on another. */
 static int run_on_emptied(const struct entry *entry, int (*call)(const void *), const void *context)
 {
-    int result = call(context);
-    if (result != -ENOTEMPTY && result != -EEXIST)
-        return result;
     struct dir dir;
-    int opened = dir_open(&dir, entry->dir, entry->name.text);
-    if (opened < 0)
-        return opened == -ENOTDIR ? result : opened;
-    result = leftovers_clear(&dir);
-    if (result == 0) {
-        result = call(context);
-        if (result < 0 && dir.pin == PIN_PRESENT)
-            (void)dir_write_pin(&dir);
-    }
+    int cleared = dir_open(&dir, entry->dir, entry->name.text);
+    if (cleared == -ENOENT || cleared == -ENOTDIR)
+        return call(context);
+    if (cleared == 0)
+        cleared = leftovers_clear(&dir);
+    /* Another user's directory may be closed to us, and empty. */
+    int result = cleared == 0 || cleared == -EACCES ? call(context) : cleared;
+    if (cleared == 0 && result < 0 && dir_is_pinned(&dir))
+        (void)dir_write_pin(&dir);
     dir_close(&dir);
     return result;
 }
@@ -101,16 +99,17 @@ int entry_remove_directory(const struct entry *entry)
     return settle(entry, run_on_emptied(entry, remove_directory_now, entry));
 }
 
+/* 1 for a directory, 0 for another kind, or a negative errno. */
 static int pin_if_directory(const struct entry *entry)
 {
     struct dir child;
     int result = dir_open(&child, entry->dir, entry->name.text);
     if (result < 0)
         return result == -ENOTDIR ? 0 : result;
-    if (child.pin == PIN_ABSENT)
+    if (!dir_is_pinned(&child))
         result = dir_write_pin(&child);
     dir_close(&child);
-    return result;
+    return result < 0 ? result : 1;
 }
 
 struct renaming {
@@ -133,12 +132,14 @@ int entry_rename(const struct entry *from, const struct entry *to, unsigned flag
         return -EINVAL;
     struct renaming renaming = {entry_place(from), entry_place(to), flags};
     int result = pin_if_directory(from);
-    if (result == 0 && (flags & RENAME_EXCHANGE))
+    bool may_replace_directory = result > 0 && !(flags & (RENAME_NOREPLACE | RENAME_EXCHANGE));
+    if (result >= 0 && (flags & RENAME_EXCHANGE))
         result = pin_if_directory(to);
-    if (result == 0)
+    if (result >= 0)
         result = prepare(to);
     if (result == 0)
-        result = flags ? rename_now(&renaming) : run_on_emptied(to, rename_now, &renaming);
+        result = may_replace_directory ? run_on_emptied(to, rename_now, &renaming)
+                                       : rename_now(&renaming);
     return settle(from, settle(to, result));
 }
 

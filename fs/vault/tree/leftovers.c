@@ -7,6 +7,7 @@
 #include <time.h>
 
 #include "crypto/base/random.h"
+#include "fs/store/move.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
 #include "fs/vault/tree/entry.h"
@@ -32,21 +33,27 @@ int aside_folder_create(struct vault *vault, const char *reason, char name[64])
     return aside < 0 ? aside : make_and_open(aside, name);
 }
 
-static int check_looks_empty(struct listing *listing)
+/* No pin is looked for: a stray counts as the user's without it. */
+static int next_leftover(struct listing *listing, struct listed *entry)
+{
+    int result = listing_next_stored(listing, entry);
+    if (result <= 0)
+        return result;
+    result = shown_name_read(&entry->name, listing->dir, entry->stored_name, NULL);
+    if (result < 0)
+        return result;
+    return name_is_users(entry->name.kind) ? -ENOTEMPTY : 1;
+}
+
+/* 1 if there are leftovers and nothing else, 0 if there is nothing, or a negative errno. */
+static int find_leftovers(struct listing *listing)
 {
     struct listed entry;
     int result;
-    bool damaged = false;
-    while ((result = listing_next(listing, &entry)) > 0) {
-        if (listed_is_visible(&entry))
-            return -ENOTEMPTY;
-        damaged = damaged || entry.kind == NAME_DAMAGED;
-    }
-    if (result < 0 || !damaged)
-        return result;
-    log_line("a directory to be removed still holds entries with damaged names; "
-             "run pcafs-keytool fsck --repair to get them back");
-    return -ENOTEMPTY;
+    bool has_some = false;
+    while ((result = next_leftover(listing, &entry)) > 0)
+        has_some = true;
+    return result < 0 ? result : has_some;
 }
 
 static int move_aside(const struct dir *dir, const char *name, int *aside_fd)
@@ -59,7 +66,7 @@ static int move_aside(const struct dir *dir, const char *name, int *aside_fd)
         log_line("moving foreign files of a removed directory to %s/" ASIDE_DIRECTORY_NAME "/%s",
                  vault_path(dir->vault), folder);
     }
-    return errno_result(renameat(dir->fd, name, *aside_fd, name));
+    return backing_move((struct place){dir->fd, name}, (struct place){*aside_fd, name});
 }
 
 static int remove_own(const struct dir *dir, const char *name, int *aside_fd)
@@ -75,11 +82,9 @@ static int remove_leftovers(struct listing *listing)
     AUTO_CLOSE int aside_fd = -1;
     struct listed entry;
     int result;
-    while ((result = listing_next(listing, &entry)) > 0) {
-        if (entry.kind == NAME_FOREIGN)
+    while ((result = next_leftover(listing, &entry)) > 0) {
+        if (entry.name.kind == NAME_FOREIGN)
             result = move_aside(dir, entry.stored_name, &aside_fd);
-        else if (entry.kind != NAME_RESERVED)
-            result = -ENOTEMPTY;
         else if (strcmp(entry.stored_name, PIN_FILE_NAME) != 0)
             result = remove_own(dir, entry.stored_name, &aside_fd);
         if (result < 0)
@@ -100,8 +105,8 @@ int leftovers_clear(const struct dir *dir)
     struct listing listing;
     int result = listing_open(&listing, dir);
     if (result == 0)
-        result = check_looks_empty(&listing);
-    if (result == 0)
+        result = find_leftovers(&listing);
+    if (result > 0)
         result = backing_with_access((struct place){dir->fd, NULL}, S_IRWXU, clear_now, &listing);
     listing_close(&listing);
     return result;

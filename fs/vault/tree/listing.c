@@ -5,6 +5,8 @@
 
 #include "fs/store/backing.h"
 #include "fs/util/cleanup.h"
+#include "fs/vault/tree/name_hints.h"
+#include "fs/vault/tree/name_mark.h"
 
 int listing_open(struct listing *listing, const struct dir *dir)
 {
@@ -27,6 +29,7 @@ void listing_close(struct listing *listing)
     if (listing->stream)
         closedir(listing->stream);
     listing->stream = NULL;
+    iv_search_end(&listing->search);
 }
 
 int listing_next_stored(struct listing *listing, struct listed *entry)
@@ -51,37 +54,74 @@ int listing_next(struct listing *listing, struct listed *entry)
     int result = listing_next_stored(listing, entry);
     if (result <= 0)
         return result;
-    result = stored_name_read(entry->name, listing->dir, entry->stored_name);
+    result = shown_name_read(&entry->name, listing->dir, entry->stored_name, &listing->search);
     if (result < 0)
         return result;
-    entry->kind = (enum name_kind)result;
+    if (entry->name.kind != NAME_NORMAL && name_is_users(entry->name.kind))
+        name_hint_remember(listing->dir, entry->name.text, entry->stored_name);
     return 1;
 }
 
-static int find_conflict_copy(struct stored_name *stored, const struct dir *dir, const char *name)
+/* 1, 0 or a negative errno. A listing that gave up its search shows a stray as if there were no
+ * pin for it, so that name counts too. */
+static int shows_as(const struct dir *dir, const char *stored_name, const char *name)
+{
+    struct shown_name shown;
+    int result = shown_name_read(&shown, dir, stored_name, NULL);
+    if (result == 0 && strcmp(shown.text, name) != 0) {
+        struct iv_search search = {.is_exhaustive = true};
+        result = shown_name_read(&shown, dir, stored_name, &search);
+        iv_search_end(&search);
+    }
+    return result < 0 ? result : strcmp(shown.text, name) == 0;
+}
+
+/* Only an entry with the mark's hash is decrypted. */
+static int scan_for_marked(char stored_name[NAME_MAX + 1], const struct dir *dir, const char *name,
+                           uint32_t wanted)
 {
     struct listing listing;
-    int result = listing_open(&listing, dir);
-    if (result < 0)
-        return result;
     struct listed entry;
-    while ((result = listing_next(&listing, &entry)) > 0) {
-        if (entry.kind == NAME_CONFLICT && strcmp(entry.name, name) == 0) {
-            memcpy(stored->text, entry.stored_name, strlen(entry.stored_name) + 1);
-            stored->side.size = 0;
-            break;
-        }
+    int result = listing_open(&listing, dir);
+    while (result == 0 && (result = listing_next_stored(&listing, &entry)) > 0) {
+        uint32_t hash;
+        if (!name_mark_hash(&hash, entry.stored_name))
+            result = -ENOMEM;
+        else
+            result = hash == wanted ? shows_as(dir, entry.stored_name, name) : 0;
+    }
+    if (result > 0) {
+        memcpy(stored_name, entry.stored_name, strlen(entry.stored_name) + 1);
+        name_hint_remember(dir, name, stored_name);
     }
     listing_close(&listing);
-    return result < 0 ? result : 0;
+    return result;
+}
+
+static bool is_absent(const struct dir *dir, const char *stored_name)
+{
+    struct stat status;
+    return backing_stat((struct place){dir->fd, stored_name}, &status) == -ENOENT;
+}
+
+/* An entry whose side file has arrived no longer answers to its placeholder. */
+static bool recall_marked(char stored_name[NAME_MAX + 1], const struct dir *dir, const char *name)
+{
+    char own[NAME_PLAIN_MAX + 1];
+    return name_hint_recall(stored_name, dir, name) && !is_absent(dir, stored_name) &&
+           !stored_name_open(own, dir, stored_name);
 }
 
 int listing_find(struct stored_name *stored, const struct dir *dir, const char *name)
 {
-    struct stat status;
+    uint32_t hash;
     int result = stored_name_make(stored, dir, name);
-    if (result < 0 || !name_has_conflict_suffix(name) ||
-        backing_stat((struct place){dir->fd, stored->text}, &status) != -ENOENT)
+    if (result < 0 || !name_mark_parse(&hash, name) || !is_absent(dir, stored->text))
         return result;
-    return find_conflict_copy(stored, dir, name);
+    struct stored_name marked = {0};
+    result =
+        recall_marked(marked.text, dir, name) ? 1 : scan_for_marked(marked.text, dir, name, hash);
+    if (result > 0)
+        *stored = marked;
+    return result < 0 ? result : 0;
 }

@@ -3,20 +3,19 @@
 
 #include <dirent.h>
 
-#include "fs/vault/tree/stored_name.h"
+#include "fs/vault/tree/shown_name.h"
 
 struct listing {
     const struct dir *dir;
     DIR *stream;
+    struct iv_search search;
 };
 
 struct listed {
-    enum name_kind kind;
     /* Both last until the next call on the listing. */
     const char *stored_name;
     const struct dirent *backing;
-    /* Set for NAME_NORMAL and NAME_CONFLICT. */
-    char name[NAME_PLAIN_MAX + 1];
+    struct shown_name name;
 };
 
 /* The directory must stay open for as long as the listing. */
@@ -29,11 +28,7 @@ int listing_next(struct listing *listing, struct listed *entry);
 /* The same, but sets only stored_name and backing. */
 int listing_next_stored(struct listing *listing, struct listed *entry);
 
-static inline bool listed_is_visible(const struct listed *entry)
-{
-    return entry->kind == NAME_NORMAL || entry->kind == NAME_CONFLICT;
-}
-
-/* The stored name of the entry that shows as name: a conflict copy if there is one, and otherwise
- * what stored_name_make() gives, whether or not that exists. */
+/* The stored name of the entry that shows as name. Unless an entry shows so with a mark, that is
+ * what stored_name_make() gives, whether or not it exists. Only a name that ends like a marked one
+ * touches the store. */
 int listing_find(struct stored_name *stored, const struct dir *dir, const char *name);

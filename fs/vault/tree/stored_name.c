@@ -6,10 +6,6 @@
 
 #include "fs/store/backing.h"
 
-#define CONFLICT_MARK ".conflict-"
-#define CONFLICT_DIGITS 8
-#define CONFLICT_SUFFIX_LENGTH (sizeof CONFLICT_MARK - 1 + CONFLICT_DIGITS)
-
 static const char base64_alphabet[] =
     "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
 
@@ -22,8 +18,6 @@ int stored_name_make(struct stored_name *stored, const struct dir *dir, const ch
 {
     if (strlen(name) > NAME_PLAIN_MAX)
         return -ENAMETOOLONG;
-    if (dir->pin == PIN_DAMAGED)
-        return -EBADMSG;
     struct sealed_name *sealed = &stored->side;
     if (!name_seal(vault_names(dir->vault), sealed, dir->iv, name))
         return -EINVAL;
@@ -58,70 +52,54 @@ struct side_file_name side_file_name(const char *text)
     return name;
 }
 
-/* Names under the unpinned IV come from a directory of the same name that another machine made,
- * and that a sync client merged into this one. */
-static enum name_kind open_sealed(char *name, const struct dir *dir,
-                                  const struct sealed_name *sealed, bool is_whole_name)
+struct name_forms *name_forms_start(struct name_forms *forms, const struct dir *dir,
+                                    const char *text)
 {
-    const struct name_cipher *cipher = vault_names(dir->vault);
-    if (dir->pin != PIN_DAMAGED && name_open(cipher, name, dir->iv, sealed))
-        return is_whole_name ? NAME_NORMAL : NAME_CONFLICT;
-    if (dir->pin == PIN_PRESENT && name_open(cipher, name, dir->unpinned_iv, sealed))
-        return NAME_CONFLICT;
-    return NAME_DAMAGED;
+    forms->dir = dir;
+    forms->text = text;
+    forms->base64_length = strspn(text, base64_alphabet);
+    forms->next_size = NAME_SEALED_MAX;
+    return forms;
 }
 
-/* A sync client's suffix may itself look like base64, so every possible length is tried. */
-static enum name_kind read_short(char *name, const struct dir *dir, const char *text, size_t run)
-{
-    struct sealed_name sealed;
-    for (sealed.size = NAME_SEALED_MAX; sealed.size > SIV_TAG_SIZE; sealed.size -= NAME_PAD_SIZE) {
-        size_t length = BASE64_LENGTH(sealed.size);
-        if (length > run || needs_side_file(dir, sealed.size) ||
-            !base64_decode(sealed.bytes, text, length))
-            continue;
-        enum name_kind kind = open_sealed(name, dir, &sealed, text[length] == '\0');
-        if (kind != NAME_DAMAGED)
-            return kind;
-    }
-    return NAME_DAMAGED;
-}
-
-static int read_long(char *name, const struct dir *dir, const char *text)
+static int read_side_file(struct name_forms *forms)
 {
     uint8_t tag[SIV_TAG_SIZE];
-    if (!base64_decode(tag, text, TAG_LENGTH))
-        return NAME_DAMAGED;
-    struct sealed_name sealed;
-    int size = backing_read_small((struct place){dir->fd, side_file_name(text).text}, sealed.bytes,
-                                  sizeof sealed.bytes);
+    if (!base64_decode(tag, forms->text, TAG_LENGTH))
+        return 0;
+    struct sealed_name *sealed = &forms->sealed;
+    int size = backing_read_small((struct place){forms->dir->fd, side_file_name(forms->text).text},
+                                  sealed->bytes, sizeof sealed->bytes);
     if (size < 0)
-        return size == -ENOENT || size == -EBADMSG ? NAME_DAMAGED : size;
-    sealed.size = (size_t)size;
-    if (!needs_side_file(dir, sealed.size) || memcmp(sealed.bytes, tag, sizeof tag) != 0)
-        return NAME_DAMAGED;
-    return (int)open_sealed(name, dir, &sealed, text[TAG_LENGTH] == '\0');
+        return size == -ENOENT || size == -EBADMSG ? 0 : size;
+    sealed->size = (size_t)size;
+    return needs_side_file(forms->dir, sealed->size) && memcmp(sealed->bytes, tag, sizeof tag) == 0;
 }
 
-/* The sync client's own suffix is not authentic, so only a hash of it shows. */
-static bool add_conflict_suffix(char *name, const char *text)
+int name_forms_next(struct name_forms *forms)
 {
-    uint8_t hash[CONFLICT_DIGITS / 2];
-    if (!DERIVE(hash, sizeof hash, "pcafs 1 conflict", {text, strlen(text)}))
-        return false;
-    size_t length = strnlen(name, NAME_PLAIN_MAX - CONFLICT_SUFFIX_LENGTH);
-    (void)snprintf(name + length, CONFLICT_SUFFIX_LENGTH + 1, CONFLICT_MARK "%02x%02x%02x%02x",
-                   hash[0], hash[1], hash[2], hash[3]);
-    return true;
+    while (forms->next_size >= SIV_TAG_SIZE) {
+        size_t size = forms->next_size;
+        size_t length = BASE64_LENGTH(size);
+        forms->next_size -= NAME_PAD_SIZE;
+        if (length > forms->base64_length)
+            continue;
+        forms->has_suffix = forms->text[length] != '\0';
+        if (size == SIV_TAG_SIZE)
+            return read_side_file(forms);
+        forms->sealed.size = size;
+        if (!needs_side_file(forms->dir, size) &&
+            base64_decode(forms->sealed.bytes, forms->text, length))
+            return 1;
+    }
+    return 0;
 }
 
-bool name_has_conflict_suffix(const char *name)
+bool stored_name_open(char name[NAME_PLAIN_MAX + 1], const struct dir *dir, const char *text)
 {
-    size_t length = strlen(name);
-    return length > CONFLICT_SUFFIX_LENGTH &&
-           strncmp(name + length - CONFLICT_SUFFIX_LENGTH, CONFLICT_MARK,
-                   sizeof CONFLICT_MARK - 1) == 0 &&
-           strspn(name + length - CONFLICT_DIGITS, "0123456789abcdef") == CONFLICT_DIGITS;
+    struct name_forms forms;
+    return name_forms_next(name_forms_start(&forms, dir, text)) > 0 && !forms.has_suffix &&
+           name_open(vault_names(dir->vault), name, dir->iv, &forms.sealed);
 }
 
 bool has_stored_length(size_t length)
@@ -130,19 +108,13 @@ bool has_stored_length(size_t length)
     return size >= SIV_TAG_SIZE && size % NAME_PAD_SIZE == 0 && BASE64_LENGTH(size) == length;
 }
 
-int stored_name_read(char name[NAME_PLAIN_MAX + 1], const struct dir *dir, const char *text)
+bool has_stored_shape(const char *text)
 {
-    if (strncmp(text, VAULT_RESERVED_PREFIX, sizeof VAULT_RESERVED_PREFIX - 1) == 0)
-        return NAME_RESERVED;
+    uint8_t tag[SIV_TAG_SIZE];
     size_t run = strspn(text, base64_alphabet);
-    if (run < TAG_LENGTH)
-        return NAME_FOREIGN;
-    int kind = (int)read_short(name, dir, text, run);
-    if (kind == NAME_DAMAGED)
-        kind = read_long(name, dir, text);
-    if (kind == NAME_DAMAGED && (text[run] != '\0' || !has_stored_length(run)))
-        return NAME_FOREIGN;
-    if (kind == NAME_CONFLICT && !add_conflict_suffix(name, text))
-        return -ENOMEM;
-    return kind;
+    if (text[run] == '\0' && has_stored_length(run))
+        return true;
+    /* A conflict copy of a long name whose side file is gone. */
+    return (run == TAG_LENGTH || (run > TAG_LENGTH && text[TAG_LENGTH] == '-')) &&
+           base64_decode(tag, text, TAG_LENGTH);
 }
