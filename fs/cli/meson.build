@@ -10,6 +10,7 @@ cli_sources = files(
   'passphrase.c',
   'program.c',
   'progress.c',
+  'question.c',
   'status_socket.c',
   'suggest.c',
   'terminal.c',

@@ -16,6 +16,7 @@
 #define LINE_LIMIT 4094
 /* No character decomposes into more than twice as many characters as it has bytes. */
 #define CHARACTER_LIMIT ((utf8proc_ssize_t)2 * LINE_LIMIT)
+#define ATTEMPT_LIMIT 3
 #define NFC (UTF8PROC_STABLE | UTF8PROC_COMPOSE)
 
 static bool is_space(utf8proc_int32_t character)
@@ -166,26 +167,46 @@ struct passphrase *passphrase_read(const struct passphrase_source *source, const
     return NULL;
 }
 
-static bool confirm(const struct passphrase *first, const struct passphrase_source *source,
-                    struct problem *problem)
+/* An empty repetition is one more that differs. False if it cannot be read. */
+static bool compare_with_repetition(bool *same, const struct passphrase *first,
+                                    const struct passphrase_source *source, struct problem *problem)
 {
     struct passphrase *second = passphrase_read(source, "Repeat it", problem);
-    if (!second)
-        return false;
-    bool same =
-        first->size == second->size && secret_equal(first->bytes, second->bytes, first->size);
+    *same = second && first->size == second->size &&
+            secret_equal(first->bytes, second->bytes, first->size);
+    bool was_read = second || problem->status == STATUS_EMPTY_PASSPHRASE;
     passphrase_free(second);
-    return same || fail(problem, STATUS_NO_PASSPHRASE, "the two passphrases differ; try again");
+    return was_read;
+}
+
+static struct passphrase *read_twice(const struct passphrase_source *source, const char *prompt,
+                                     struct problem *problem)
+{
+    for (unsigned attempt = 0; attempt < ATTEMPT_LIMIT; attempt++) {
+        if (attempt > 0)
+            log_line("the two passphrases differ; try again");
+        struct passphrase *passphrase = passphrase_read(source, prompt, problem);
+        bool same = false;
+        bool was_read = passphrase && compare_with_repetition(&same, passphrase, source, problem);
+        if (same)
+            return passphrase;
+        passphrase_free(passphrase);
+        if (!was_read)
+            return NULL;
+    }
+    fail(problem, STATUS_NO_PASSPHRASE, "the two passphrases differed %d times; nothing is changed",
+         ATTEMPT_LIMIT);
+    return NULL;
 }
 
 struct passphrase *passphrase_read_new(const struct passphrase_source *source, const char *prompt,
                                        struct problem *problem)
 {
-    struct passphrase *passphrase = passphrase_read(source, prompt, problem);
-    if (!passphrase || (uses_terminal(source) && !confirm(passphrase, source, problem))) {
-        passphrase_free(passphrase);
+    struct passphrase *passphrase = uses_terminal(source)
+                                        ? read_twice(source, prompt, problem)
+                                        : passphrase_read(source, prompt, problem);
+    if (!passphrase)
         return NULL;
-    }
     if (starts_a_key_file(passphrase)) {
         passphrase_free(passphrase);
         fail(problem, STATUS_NO_PASSPHRASE,

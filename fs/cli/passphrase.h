@@ -40,8 +40,8 @@ struct passphrase {
 struct passphrase *passphrase_read(const struct passphrase_source *source, const char *prompt,
                                    struct problem *problem);
 
-/* The same, but a terminal asks twice, the first line of a key file is refused, and another
- * passphrase that has a hint gets a warning. */
+/* The same, but a terminal asks twice, and starts again a few times if the two differ. The first
+ * line of a key file is refused, and another passphrase that has a hint gets a warning. */
 struct passphrase *passphrase_read_new(const struct passphrase_source *source, const char *prompt,
                                        struct problem *problem);
 

@@ -14,7 +14,7 @@ _pcafs_value() {
     case ${BASH_REMATCH[3]} in
     FILE | OUT) compopt -o default ;;
     OPTIONS)
-        words=$(sed -nE 's/^ {30}(([^ ]+, )*[^ ]+).*/\1/p' <<<"$1" | tr -d 'A-Z,')
+        words=$(sed -nE 's/^ {30}(([^ ]+, )*[^ ]+).*/\1/p' <<<"$1" | tr -d 'A-Z,:')
         _pcafs_offer "${3%"${3##*,}"}" "${3##*,}" "$words"
         ;;
     *) [[ ! ${BASH_REMATCH[4]} =~ $choices ]] ||
@@ -26,6 +26,9 @@ _pcafs_value() {
 _pcafs() {
     local word=$2 option=$3 command=("${1/#\~\//$HOME/}") help
     COMPREPLY=()
+    # These have a help of their own.
+    [[ ! " ${COMP_WORDS[*]:1:COMP_CWORD-1} " =~ \ (--init|--status|--unmount|-u)\  ]] ||
+        command+=("${BASH_REMATCH[1]}")
     help=$("${command[@]}" --help 2>/dev/null </dev/null) || return 0
     while [[ $help == *$'\nCommands:\n'* ]] && ((${#command[@]} < COMP_CWORD)); do
         command+=("${COMP_WORDS[${#command[@]}]}")

@@ -49,7 +49,7 @@ assert_mounted_with() {
 }
 
 @test "a terminal asks twice for a new vault" {
-    assert_fails 9 differ on_terminal ': ' one ': ' two -- "${QUICKSTART[@]}" "$VAULT" "$MNT"
+    assert_fails 130 differ on_terminal ': ' one ': ' two 'passphrase: ' ^C -- "${QUICKSTART[@]}" "$VAULT" "$MNT"
     assert_fails 130 '[echo on]' on_terminal 'passphrase: ' ^C -- "${QUICKSTART[@]}" "$VAULT" "$MNT"
     [[ ! -e $VAULT && ! -e $MNT ]]
     run on_terminal 'passphrase: ' "$PASSPHRASE" 'Repeat it: ' "$PASSPHRASE" -- \

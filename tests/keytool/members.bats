@@ -87,7 +87,8 @@ with_other() {
 }
 
 @test "passwd asks twice at a terminal" {
-    assert_refused 9 differ on_terminal Passphrase: "$PASSPHRASE" 'New passphrase:' one it: two -- \
+    assert_refused 130 differ on_terminal Passphrase: "$PASSPHRASE" 'New passphrase:' one it: two \
+        'New passphrase:' ^C -- \
         pcafs-keytool passwd --kdf-cost test "$VAULT"
     on_terminal Passphrase: "$PASSPHRASE" 'New passphrase:' "$(<other)" it: "$(<other)" -- \
         pcafs-keytool passwd --kdf-cost test "$VAULT"

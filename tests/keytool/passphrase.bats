@@ -78,9 +78,14 @@ unlock() {
     refute_contains "$output" "$NFC"
 }
 
-@test "two passphrases that differ create nothing" {
-    assert_fails 9 differ on_terminal ': ' one ': ' two -- "${INIT[@]}" "$VAULT"
+@test "two passphrases that differ are asked for again, and the third time create nothing" {
+    differing=('New passphrase: ' one 'Repeat it: ' two)
+    assert_fails 9 'differed 3 times' on_terminal "${differing[@]}" "${differing[@]}" \
+        "${differing[@]}" -- "${INIT[@]}" "$VAULT"
     [[ ! -e $VAULT ]]
+    assert_fails 0 'differ; try again' on_terminal "${differing[@]}" 'New passphrase: ' one 'it: ' '' \
+        'New passphrase: ' three 'it: ' three '[Y/n] ' n -- "${INIT[@]}" "$VAULT"
+    pcafs-keytool list "$VAULT" <<<three
 }
 
 @test "echo is back on after Ctrl-C or a signal" {
