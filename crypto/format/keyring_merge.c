@@ -134,6 +134,19 @@ static enum verdict merge_retired(struct keyring *keyring, const struct keyring 
     return VERDICT_OK;
 }
 
+/* A file whose number is in use, but not its generation, would look damaged. */
+static bool restore_shared_numbers(struct keyring *keyring)
+{
+    for (size_t i = keyring->retired_count; i-- > 0;) {
+        bool is_shared = false;
+        for (size_t j = 0; j < keyring->generation_count; j++)
+            is_shared |= keyring->generations[j].number == keyring->retired[i].number;
+        if (is_shared && keyring_restore(keyring, i) != VERDICT_OK)
+            return false;
+    }
+    return true;
+}
+
 static bool same_members(struct keyring *keyring, const struct keyring *other)
 {
     for (size_t i = 0; i < other->member_count; i++)
@@ -166,6 +179,8 @@ enum verdict keyring_merge(struct keyring *keyring, const struct keyring *other)
     enum verdict verdict = merge_retired(keyring, other);
     if (verdict != VERDICT_OK)
         return verdict;
+    if (!restore_shared_numbers(keyring))
+        return VERDICT_OVER_LIMIT;
     /* The other made up its count by repeating our tokens. No reader would accept the result. */
     if (keyring->token_count < keyring_newest(keyring)->number)
         return VERDICT_DAMAGED;

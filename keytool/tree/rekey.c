@@ -5,6 +5,7 @@
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
 #include "fs/vault/keys/mount_lock.h"
+#include "fs/vault/keys/retire.h"
 #include "keytool/common/commands.h"
 #include "keytool/common/keyholder.h"
 #include "keytool/tree/findings.h"
@@ -39,8 +40,9 @@ static bool run(struct vault *vault, const struct rekey_options *options, const 
     if (!ok)
         return false;
     if (result.retired > 0)
-        log_line("back up %s/" VAULT_FILE_NAME " again; older backups of the files need an older "
-                 "copy of it",
+        log_line("back up %s/" VAULT_FILE_NAME
+                 " again; for files in older backups or other copies, "
+                 "pcafs-keytool merge --retired brings their keys back",
                  folder);
     if (!findings_end(&findings, folder, result.error, problem))
         return false;
@@ -50,12 +52,27 @@ static bool run(struct vault *vault, const struct rekey_options *options, const 
     return conclude(&findings, &result, folder, problem);
 }
 
+static bool destroy_retired(struct vault *vault, struct problem *problem)
+{
+    size_t count = 0;
+    if (!vault_destroy_retired(vault, &count, problem))
+        return false;
+    log_line("destroyed %zu retired generation%s; only an older copy of " VAULT_FILE_NAME
+             " can now open files from before",
+             count, plural(count));
+    return true;
+}
+
 bool command_rekey(int argc, char **argv, struct problem *problem)
 {
     struct keyholder holder = {0};
     bool keeps_times = false;
+    bool destroys_retired = false;
     const struct option_spec options[] = {
         KEEP_TIMES_OPTION(&keeps_times),
+        {.name = "destroy-retired",
+         .flag = &destroys_retired,
+         .help = "then wipe all retired generations, for good"},
         KEYHOLDER_OPTIONS(&holder),
         {0},
     };
@@ -70,7 +87,8 @@ bool command_rekey(int argc, char **argv, struct problem *problem)
     AUTO_CLOSE int lock = mount_lock_take(holder.folder, MOUNT_LOCK_EXCLUSIVE, problem);
     struct vault *vault = lock < 0 ? NULL : keyholder_unlock(&holder, VAULT_MUST_WRITE, problem);
     struct rekey_options chosen = {.times = keeps_times ? TIMES_KEEP : TIMES_MOVE_ON};
-    bool ok = vault && run(vault, &chosen, holder.folder, problem);
+    bool ok = vault && run(vault, &chosen, holder.folder, problem) &&
+              (!destroys_retired || destroy_retired(vault, problem));
     vault_close(vault);
     return ok;
 }
