@@ -5,6 +5,7 @@
 
 #include "crypto/base/secret.h"
 #include "crypto/format/recovery.h"
+#include "fs/cli/algorithms.h"
 #include "fs/cli/key_file.h"
 
 static bool check_options(const struct credential_options *options, struct problem *problem)
@@ -45,6 +46,9 @@ static bool use_passphrase(const struct passphrase *passphrase, key_user *use, v
 bool credential_use(const struct credential_options *options, const char *prompt, key_user *use,
                     void *context, struct problem *problem)
 {
+    /* Otherwise a repair could take what we cannot decrypt for damage. */
+    if (!algorithms_check(problem))
+        return false;
     struct passphrase_source source = {.file = options->passfile, .command = options->extpass};
     bool ok;
     if (options->write_key) {

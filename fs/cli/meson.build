@@ -1,4 +1,5 @@
 cli_sources = files(
+  'algorithms.c',
   'commands.c',
   'credential.c',
   'extpass.c',

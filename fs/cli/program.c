@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "crypto/base/cpu.h"
+#include "fs/cli/algorithms.h"
 #include "fs/util/log.h"
 
 /* Otherwise a file of the vault could become descriptor 2, and take our messages. */
@@ -62,6 +63,9 @@ int program_main(command_function *run, int argc, char **argv)
     if (open_standard_descriptors(&problem) && forbid_core_dumps(&problem) &&
         check_cpu_variable(&problem) && run(argc, argv, &problem))
         problem = (struct problem){.status = STATUS_OK};
+    /* The layers below cannot tell a missing algorithm from a lack of memory. */
+    if (problem.status == STATUS_FAILED)
+        (void)algorithms_check(&problem);
     if (!flush_output() && problem.status == STATUS_OK)
         problem.status = STATUS_FAILED;
     if (problem.text[0])
