@@ -132,8 +132,11 @@ static int wait_for_lock(fuse_req_t caller, struct lock_request *request)
     loop_begin_waiting(mount->loop);
     for (int64_t pause = 1; result == TRY_AGAIN; pause += pause < POLL_MAX_MS) {
         sleep_milliseconds(pause);
-        bool gives_up = fuse_req_interrupted(caller) || loop_is_stopping(mount->loop);
-        result = gives_up ? -EINTR : try_lock(mount, request);
+        /* The kernel turns EINTR into ERESTARTSYS, which only a signal keeps from the program. */
+        if (fuse_req_interrupted(caller))
+            result = -EINTR;
+        else
+            result = loop_is_stopping(mount->loop) ? -ENOTCONN : try_lock(mount, request);
     }
     loop_end_waiting(mount->loop);
     return result;
