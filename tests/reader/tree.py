@@ -19,6 +19,10 @@ TAG_CHARACTERS = 22
 SHORT_NAME_LENGTHS = [len(base64url(bytes(size))) for size in range(272, 16, -16)]
 
 
+def is_whiteout(status: os.stat_result) -> bool:
+    return stat.S_ISCHR(status.st_mode) and status.st_rdev == 0
+
+
 def open_regular(name: bytes, folder: int) -> BinaryIO:
     require(stat.S_ISREG(os.lstat(name, dir_fd=folder).st_mode), "not a regular file")
     return open(os.open(name, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK, dir_fd=folder), "rb")
@@ -168,8 +172,9 @@ class Exporter:
             self.export_directory(entry)
         elif stat.S_ISLNK(status.st_mode):
             self.export_link(entry)
-        elif stat.S_ISFIFO(status.st_mode):
-            os.mkfifo(entry.name, status.st_mode & 0o777, dir_fd=entry.out_folder)
+        elif stat.S_ISFIFO(status.st_mode) or is_whiteout(status):
+            mode = stat.S_IFMT(status.st_mode) | status.st_mode & 0o777
+            os.mknod(entry.name, mode, dir_fd=entry.out_folder)
         else:
             self.export_file(entry, (status.st_dev, status.st_ino))
 
