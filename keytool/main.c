@@ -18,6 +18,7 @@ static const struct command commands[] = {
     {"rekey", command_rekey, "re-encrypt older files, and retire their keys"},
     {"ls", command_ls, "list a directory, without a mount"},
     {"cat", command_cat, "print a file, without a mount"},
+    {"import", command_import, "copy a folder into a vault, without a mount"},
     {"export", command_export, "decrypt the whole tree into a folder"},
     {"path", command_path, "tell where a path is stored, or the reverse"},
     {"encrypt", command_encrypt, "encrypt one file to public keys"},

@@ -19,5 +19,11 @@ struct progress progress_start(const char *action);
 void progress_update(struct progress *progress, uint64_t files, uint64_t bytes,
                      uint64_t total_bytes);
 
+#define PROGRESS_TIME_UNKNOWN (-1)
+
+/* The same, with the time that is left. */
+void progress_update_timed(struct progress *progress, uint64_t files, uint64_t bytes,
+                           uint64_t total_bytes, int64_t seconds_left);
+
 /* Call it before printing anything else, and at the end. The next update draws the line again. */
 void progress_clear(struct progress *progress);

@@ -7,6 +7,7 @@ offline_sources = files(
   'repair.c',
   'repair_names.c',
 )
+subdir('import')
 subdir('scan')
 subdir('rewrite')
 

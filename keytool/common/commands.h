@@ -9,6 +9,7 @@ command_function command_decrypt;
 command_function command_encrypt;
 command_function command_export;
 command_function command_fsck;
+command_function command_import;
 command_function command_info;
 command_function command_init;
 command_function command_keygen;

@@ -3,6 +3,8 @@ keytool_sources += files(
   'export.c',
   'findings.c',
   'fsck.c',
+  'import.c',
+  'import_report.c',
   'ls.c',
   'path.c',
   'rekey.c',
