@@ -1,3 +1,32 @@
+/* Waking a thread costs more than most requests do, so the loop hands work over as seldom as it
+ * can.
+ *
+ * A worker is in one of three states, and loop->lock guards every change between them:
+ *
+ *   listening   It reads the next request. At most one worker does, so the kernel wakes only that
+ *               one. It may poll for a moment before it sleeps.
+ *   serving     It handles the request that it read. While that waits for another request or
+ *               program, it is also marked as waiting.
+ *   idle        It sleeps on its own condition variable until it is called to listen.
+ *
+ * A listener that gets a request leaves its role vacant. The role is then filled by the first of:
+ *
+ *   1. The same worker, or any other that finishes. This is the usual case, and wakes nobody.
+ *   2. A worker called at once, if the request is known to be slow or callers are queueing and a
+ *      core is free, or if the store is remote or has stalled.
+ *   3. A worker called by the watcher, a thread that sees no request arrive for a whole tick.
+ *
+ * A worker that finishes and finds the role taken becomes idle, or ends if enough others are idle.
+ * The watcher sleeps once a tick has passed with a listener and no request, and the next request
+ * wakes it. So an idle mount uses no processor time.
+ *
+ * No worker is called while LOOP_THREADS_MAX are serving, not counting those that wait. That bounds
+ * the memory under load. But if all of those have been at it for STALL_MILLISECONDS, the store has
+ * stalled, as a frozen one does for writers. The request next in line may be one that it can still
+ * answer, so the limit is lifted until they move again.
+ *
+ * An unmount, an error or loop_stop_and_free() sets loop->stopping. Workers finish their requests
+ * and end. */
 #include "fs/mount/loop.h"
 
 #include <errno.h>
@@ -15,12 +44,12 @@
 
 #include "crypto/base/secret.h"
 #include "fs/mount/channel.h"
+#include "fs/util/clock.h"
 
-/* Not counting those that wait. Each may come to hold about 2 MiB of buffers. */
-#define THREADS_MAX 12
+#define WATCHER_TICK_NANOSECONDS 2000000
 
-/* A quick request that takes longer than this gets a stand-in. */
-#define WATCH_NANOSECONDS 2000000
+/* Longer than the 200 ms for which the kernel pauses a write() that dirties too much. */
+#define STALL_MILLISECONDS 250
 
 /* There is a queue if the caller changes this often with no wait in between. One caller alone can
  * have its next request ready by the time our reply returns. */
@@ -32,12 +61,18 @@ struct worker {
     struct loop *loop;
     pthread_t thread;
     pthread_cond_t wake;
-    bool is_called; /* loop->lock */
     struct fuse_buf request;
     void *reply;
     size_t reply_capacity;
-    SLIST_ENTRY(worker) of_all;
+    /* Calls of loop_begin_waiting() that have not been ended. */
+    unsigned waits;
+
+    /* loop->lock guards the rest. */
+    bool is_called;
+    int64_t serving_since;
+    LIST_ENTRY(worker) of_all;
     SLIST_ENTRY(worker) of_idle;
+    TAILQ_ENTRY(worker) of_working;
 };
 
 struct loop {
@@ -55,19 +90,25 @@ struct loop {
     unsigned spin_penalty;
     unsigned spins_to_skip;
 
+    /* Guards the rest. */
     pthread_mutex_t lock;
-    SLIST_HEAD(, worker) all;
+    LIST_HEAD(, worker) all;
     /* Last in, first out, so that few threads' buffers are ever touched. */
     SLIST_HEAD(, worker) idle;
+    unsigned idle_count;
     unsigned serving_count;
-    unsigned waiting_count;
+    /* Those that serve and do not wait, oldest first. */
+    TAILQ_HEAD(, worker) working;
+    unsigned working_count;
+    /* The last worker to have ended early. The next one joins it. */
+    struct worker *retired;
     bool has_listener;
     uint64_t received;
 
     pthread_t watcher;
     pthread_cond_t wake_watcher;
     bool has_watcher;
-    bool watcher_sleeps; /* lock */
+    bool watcher_sleeps;
 };
 
 static _Thread_local struct worker *this_worker;
@@ -155,19 +196,31 @@ static bool start_worker(struct loop *loop)
         free(worker);
         return false;
     }
-    SLIST_INSERT_HEAD(&loop->all, worker, of_all);
+    LIST_INSERT_HEAD(&loop->all, worker, of_all);
     return true;
 }
 
 /* Needs the lock. */
+static bool has_stalled(const struct loop *loop)
+{
+    if (loop->working_count < LOOP_THREADS_MAX)
+        return false;
+    const struct worker *worker = TAILQ_FIRST(&loop->working);
+    for (unsigned i = 1; i < LOOP_THREADS_MAX; i++)
+        worker = TAILQ_NEXT(worker, of_working);
+    return clock_milliseconds() - worker->serving_since >= STALL_MILLISECONDS;
+}
+
+/* Needs the lock. If no thread can be had, the watcher tries again. */
 static void call_listener(struct loop *loop)
 {
     if (loop->has_listener || loop->stopping ||
-        loop->serving_count >= THREADS_MAX + loop->waiting_count)
+        (loop->working_count >= LOOP_THREADS_MAX && !has_stalled(loop)))
         return;
     struct worker *worker = SLIST_FIRST(&loop->idle);
     if (worker) {
         SLIST_REMOVE_HEAD(&loop->idle, of_idle);
+        loop->idle_count--;
         worker->is_called = true;
         pthread_cond_signal(&worker->wake);
     }
@@ -180,15 +233,31 @@ static void end_loop(struct loop *loop)
     (void)eventfd_write(loop->end_fd, 1);
 }
 
-/* Needs the lock. Passes on the listener's role, or leaves it vacant for a short while. */
-static void begin_serving(struct loop *loop, enum request_kind kind)
+/* Both need the lock. */
+static void begin_working(struct loop *loop, struct worker *worker)
 {
+    worker->serving_since = clock_milliseconds();
+    TAILQ_INSERT_TAIL(&loop->working, worker, of_working);
+    loop->working_count++;
+}
+
+static void end_working(struct loop *loop, struct worker *worker)
+{
+    TAILQ_REMOVE(&loop->working, worker, of_working);
+    loop->working_count--;
+}
+
+/* Needs the lock. Passes on the listener's role, or leaves it vacant for a short while. */
+static void begin_serving(struct loop *loop, struct worker *worker)
+{
+    enum request_kind kind = channel_request_kind(&worker->request);
+    begin_working(loop, worker);
     loop->activity += kind != REQUEST_HOUSEKEEPING;
     loop->received++;
     loop->serving_count++;
     loop->has_listener = false;
     bool has_work_for_a_core = kind == REQUEST_SLOW || loop->turns_without_wait >= BACKLOG_TURNS;
-    if (loop->settings.store_is_remote ||
+    if (loop->settings.store_is_remote || has_stalled(loop) ||
         (has_work_for_a_core && loop->serving_count < loop->cores))
         call_listener(loop);
     if (loop->watcher_sleeps) {
@@ -210,7 +279,7 @@ static void listen_and_serve(struct worker *worker)
         end_loop(loop);
         return;
     }
-    begin_serving(loop, channel_request_kind(&worker->request));
+    begin_serving(loop, worker);
     pthread_mutex_unlock(&loop->lock);
 
     fuse_session_process_buf(loop->session, &worker->request);
@@ -218,11 +287,44 @@ static void listen_and_serve(struct worker *worker)
         secret_wipe(worker->request.mem, worker->request.size);
 
     pthread_mutex_lock(&loop->lock);
+    end_working(loop, worker);
     loop->serving_count--;
     worker->is_called = !loop->has_listener;
     loop->has_listener = true;
-    if (!worker->is_called)
-        SLIST_INSERT_HEAD(&loop->idle, worker, of_idle);
+}
+
+static void free_worker(struct worker *worker)
+{
+    free(worker->request.mem);
+    free(worker->reply);
+    free(worker);
+}
+
+static void join_and_free(struct worker *worker)
+{
+    if (!worker)
+        return;
+    pthread_join(worker->thread, NULL);
+    free_worker(worker);
+}
+
+/* Needs the lock, and releases it. */
+static void retire(struct loop *loop, struct worker *worker)
+{
+    struct worker *previous = loop->retired;
+    LIST_REMOVE(worker, of_all);
+    loop->retired = worker;
+    pthread_mutex_unlock(&loop->lock);
+    join_and_free(previous);
+}
+
+/* Needs the lock, and returns with it. */
+static void sleep_until_called(struct loop *loop, struct worker *worker)
+{
+    SLIST_INSERT_HEAD(&loop->idle, worker, of_idle);
+    loop->idle_count++;
+    while (!worker->is_called && !loop->stopping)
+        pthread_cond_wait(&worker->wake, &loop->lock);
 }
 
 static void *work(void *context)
@@ -231,16 +333,19 @@ static void *work(void *context)
     struct loop *loop = worker->loop;
     pthread_mutex_lock(&loop->lock);
     while (!loop->stopping) {
-        if (worker->is_called)
+        if (worker->is_called) {
             listen_and_serve(worker);
-        else
-            pthread_cond_wait(&worker->wake, &loop->lock);
+        } else if (loop->idle_count < LOOP_THREADS_MAX) {
+            sleep_until_called(loop, worker);
+        } else {
+            retire(loop, worker);
+            return NULL;
+        }
     }
     pthread_mutex_unlock(&loop->lock);
     return NULL;
 }
 
-/* Sleeps for good while the mount is idle. */
 static void *watch(void *context)
 {
     struct loop *loop = context;
@@ -248,7 +353,7 @@ static void *watch(void *context)
     while (!loop->stopping) {
         uint64_t received = loop->received;
         pthread_mutex_unlock(&loop->lock);
-        nanosleep(&(struct timespec){.tv_nsec = WATCH_NANOSECONDS}, NULL);
+        nanosleep(&(struct timespec){.tv_nsec = WATCHER_TICK_NANOSECONDS}, NULL);
         pthread_mutex_lock(&loop->lock);
         if (loop->received != received)
             continue;
@@ -263,15 +368,19 @@ static void *watch(void *context)
 
 void loop_begin_waiting(struct loop *loop)
 {
+    if (!this_worker || this_worker->waits++ > 0)
+        return;
     pthread_mutex_lock(&loop->lock);
-    loop->waiting_count++;
+    end_working(loop, this_worker);
     pthread_mutex_unlock(&loop->lock);
 }
 
 void loop_end_waiting(struct loop *loop)
 {
+    if (!this_worker || --this_worker->waits > 0)
+        return;
     pthread_mutex_lock(&loop->lock);
-    loop->waiting_count--;
+    begin_working(loop, this_worker);
     pthread_mutex_unlock(&loop->lock);
 }
 
@@ -294,6 +403,7 @@ struct loop *loop_new(struct fuse_session *session, struct loop_settings setting
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .wake_watcher = PTHREAD_COND_INITIALIZER,
     };
+    TAILQ_INIT(&loop->working);
     if (loop->end_fd >= 0)
         return loop;
     free(loop);
@@ -340,20 +450,20 @@ bool loop_stop_and_free(struct loop *loop)
     pthread_mutex_lock(&loop->lock);
     end_loop(loop);
     pthread_cond_signal(&loop->wake_watcher);
-    SLIST_FOREACH (worker, &loop->all, of_all)
+    LIST_FOREACH (worker, &loop->all, of_all)
         pthread_cond_signal(&worker->wake);
     pthread_mutex_unlock(&loop->lock);
 
     if (loop->has_watcher)
         pthread_join(loop->watcher, NULL);
-    SLIST_FOREACH (worker, &loop->all, of_all)
+    /* All are joined before any is freed, since one that still serves changes its neighbours. */
+    LIST_FOREACH (worker, &loop->all, of_all)
         pthread_join(worker->thread, NULL);
-    while ((worker = SLIST_FIRST(&loop->all))) {
-        SLIST_REMOVE_HEAD(&loop->all, of_all);
-        free(worker->request.mem);
-        free(worker->reply);
-        free(worker);
+    for (struct worker *next = LIST_FIRST(&loop->all); (worker = next);) {
+        next = LIST_NEXT(worker, of_all);
+        free_worker(worker);
     }
+    join_and_free(loop->retired);
     bool ok = !loop->failed;
     close(loop->end_fd);
     free(loop);

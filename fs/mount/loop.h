@@ -1,12 +1,11 @@
-/* The threads that serve requests.
- *
- * Waking a thread costs more than most requests do. So one thread listens, serves what it gets and
- * listens again, and the others sleep where the kernel does not wake them. Another takes over when
- * a request is known to be slow, turns out to be, or others are queueing behind it. */
+/* The threads that serve requests. loop.c begins with how they take turns. */
 #pragma once
 
 #include <fuse_lowlevel.h>
 #include <stdbool.h>
+
+/* How many serve at once while the store keeps up. Each may come to hold about 2 MiB of buffers. */
+#define LOOP_THREADS_MAX 12
 
 struct loop_settings {
     /* Every request counts as slow. */
@@ -35,7 +34,8 @@ bool loop_is_stopping(const struct loop *loop);
 /* Counts the requests that show someone using the mount. */
 uint64_t loop_activity(const struct loop *loop);
 
-/* Brackets a wait that only another request, or another program, can end. */
+/* Brackets a wait that only another request, or another program, can end. Meanwhile the thread
+ * does not count towards LOOP_THREADS_MAX. Outside a request they do nothing. */
 void loop_begin_waiting(struct loop *loop);
 void loop_end_waiting(struct loop *loop);
 

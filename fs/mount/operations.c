@@ -6,8 +6,13 @@
 #include "fs/mount/reaper.h"
 #include "fs/mount/reply.h"
 
-/* Enough to keep every core busy with one file, and few enough for our threads' buffers. */
-#define BACKGROUND_REQUESTS 16
+/* Past this the kernel puts off reading ahead and writing back. It is enough to keep every core
+ * busy with one file. */
+#define CONGESTION_THRESHOLD 16
+
+/* Reads share this limit with cached writes and releases, which would use up a low one while the
+ * store stalls. The kernel lowers it for an ordinary user. */
+#define BACKGROUND_REQUESTS UINT16_MAX
 
 int check_writable(struct mount *mount)
 {
@@ -34,7 +39,7 @@ static void op_init(void *context, struct fuse_conn_info *connection)
     want(connection, FUSE_CAP_ASYNC_DIO, !mount->content.shared);
     connection->max_write = REQUEST_SIZE_MAX;
     connection->max_background = BACKGROUND_REQUESTS;
-    connection->congestion_threshold = BACKGROUND_REQUESTS;
+    connection->congestion_threshold = CONGESTION_THRESHOLD;
 }
 
 static void op_forget(fuse_req_t request, fuse_ino_t id, uint64_t count)

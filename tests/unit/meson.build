@@ -34,3 +34,7 @@ foreach name : ['paper', 'paper_weaknesses']
     dependencies: [crypto, cmocka],
     link_with: test_support))
 endforeach
+
+test('loop', executable('test_loop', 'test_loop.c', '../../fs/mount/loop.c', '../../fs/mount/channel.c',
+  c_args: '-DFUSE_USE_VERSION=314',
+  dependencies: [crypto, fuse, cmocka]))
