@@ -5,6 +5,7 @@
 static const struct command commands[] = {
     {"init", command_init, "create a vault"},
     {"keygen", command_keygen, "make a key pair"},
+    {"pubkey", command_pubkey, "make a lost public key again"},
     {"add", command_add, "add a member"},
     {"list", command_list, "list a vault's members and generations"},
     {"info", command_info, "tell what a vault or a file is, without a key"},

@@ -19,6 +19,7 @@ command_function command_merge;
 command_function command_paper;
 command_function command_passwd;
 command_function command_path;
+command_function command_pubkey;
 command_function command_rekey;
 command_function command_remove;
 command_function command_rotate;

@@ -2,12 +2,14 @@
 #include <string.h>
 
 #include "fs/cli/options.h"
+#include "fs/cli/question.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
 #include "fs/vault/keys/create.h"
 #include "fs/vault/keys/vault.h"
 #include "keytool/common/commands.h"
 #include "keytool/keys/enrol.h"
+#include "keytool/keys/warnings.h"
 
 struct request {
     const char *folder;
@@ -50,13 +52,6 @@ static struct recruit *last_recruit(struct founders *founders)
     return &founders->recruits[founders->count - 1];
 }
 
-static bool wants_recovery_key(void)
-{
-    (void)fputs("Make a recovery key, in case the passphrase is lost? [Y/n] ", stderr);
-    char answer[64];
-    return fgets(answer, sizeof answer, stdin) && strchr("yY\r\n", answer[0]);
-}
-
 static bool gather(struct founders *founders, struct request *request, struct problem *problem)
 {
     const struct passphrase_source *source = &request->source;
@@ -80,7 +75,8 @@ static bool gather(struct founders *founders, struct request *request, struct pr
     /* Only one who has just typed a passphrase is there to answer. */
     if (!request->recovery_key && has_passphrase && !is_scripted && isatty(STDIN_FILENO) &&
         isatty(STDOUT_FILENO))
-        request->recovery_key = wants_recovery_key();
+        request->recovery_key =
+            question_ask("Make a recovery key, in case the passphrase is lost?", true);
     if (!request->recovery_key)
         return true;
     const char *label = next_label(founders, RECOVERY_LABEL);
@@ -152,7 +148,8 @@ bool command_init(int argc, char **argv, struct problem *problem)
     bool has_passfile = request.source.file || request.source.command;
     if (request.recipients.count + has_passfile + request.recovery_key > MEMBER_MAX)
         return fail(problem, STATUS_USAGE, "a vault can have only %d members", MEMBER_MAX);
-    if (!vault_check_new(request.folder, problem))
+    if (!vault_check_new(request.folder, problem) ||
+        !confirm_if_inside_vault(request.folder, problem))
         return false;
     AUTO_FREE struct founders *founders = calloc(1, sizeof *founders);
     if (!founders)

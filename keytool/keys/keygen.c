@@ -74,8 +74,15 @@ bool command_keygen(int argc, char **argv, struct problem *problem)
                                 "With a passphrase, NAME.key is sealed by it.",
                                 options};
     struct key_pair_paths paths;
-    return options_parse(&usage, argc, argv, problem) &&
-           kdf_cost_parse(&request.cost, cost, problem) &&
-           key_pair_paths_choose(&paths, request.name, problem) &&
-           write_pair(paths.secret, paths.public, &request, problem);
+    if (!options_parse(&usage, argc, argv, problem) ||
+        !kdf_cost_parse(&request.cost, cost, problem))
+        return false;
+    if (key_pair_paths_choose(&paths, request.name, problem))
+        return write_pair(paths.secret, paths.public, &request, problem);
+    if (problem->status == STATUS_EXISTS && access(paths.public, F_OK) < 0)
+        fail(problem, STATUS_EXISTS,
+             "%s exists already, and a key file is never overwritten; choose another name, or make "
+             "%s from it with pcafs-keytool pubkey",
+             paths.secret, paths.public);
+    return false;
 }

@@ -6,9 +6,11 @@ keytool_sources += files(
   'list.c',
   'merge.c',
   'passwd.c',
+  'pubkey.c',
   'remove.c',
   'restore.c',
   'rotate.c',
   'upgrade.c',
+  'warnings.c',
   'write_key.c',
 )

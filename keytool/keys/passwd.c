@@ -5,6 +5,7 @@
 #include "keytool/common/commands.h"
 #include "keytool/common/keyholder.h"
 #include "keytool/keys/enrol.h"
+#include "keytool/keys/warnings.h"
 
 struct request {
     struct keyholder holder;
@@ -91,6 +92,7 @@ static bool change(struct replacement *replacement, struct vault *vault,
     struct member *old = &replacement->old;
     if (!choose_member(old, vault, request->label, problem))
         return false;
+    warn_of_mounts_losing_key(vault, old->key_hash, replacement->rotate);
     /* Unless asked, it never lowers the cost. */
     struct kdf_cost old_cost = kdf_setting_cost(&old->sealed_seed.setting);
     if (!request->cost && old_cost.memory_kib > cost.memory_kib)
