@@ -35,8 +35,9 @@ static void op_init(void *context, struct fuse_conn_info *connection)
     /* Attributes with every listing are cheap only on a local store. */
     want(connection, FUSE_CAP_READDIRPLUS_AUTO, !mount->store.is_local);
     want(connection, FUSE_CAP_READDIRPLUS, !mount->content.shared);
-    /* The parts of one direct write could pass each other, and an append would be shuffled. */
-    want(connection, FUSE_CAP_ASYNC_DIO, !mount->content.shared);
+    /* After an asynchronous direct write, the kernel keeps the old pages that were read meanwhile.
+     * And the parts of one write could pass each other, so that an append would be shuffled. */
+    want(connection, FUSE_CAP_ASYNC_DIO, false);
     connection->max_write = REQUEST_SIZE_MAX;
     connection->max_background = BACKGROUND_REQUESTS;
     connection->congestion_threshold = CONGESTION_THRESHOLD;
