@@ -11,11 +11,47 @@
 /* The kernel sends nothing else until its INIT request has been answered. */
 static atomic_bool answers_init;
 
+static atomic_bool kernel_gives_orders;
+static _Thread_local enum set_id_order set_id_order;
+
+/* FUSE_TMPFILE, which <linux/fuse.h> has only from Linux 6.1 on. */
+#define OPCODE_TMPFILE 51
+
+static enum set_id_order order_from(uint32_t drop_flag)
+{
+    return drop_flag ? SET_ID_DROP : SET_ID_KEEP;
+}
+
+static enum set_id_order read_set_id_order(const struct fuse_in_header *header)
+{
+    const struct fuse_write_in *writing = (const void *)(header + 1);
+    const struct fuse_open_in *opening = (const void *)(header + 1);
+    const struct fuse_setattr_in *setting = (const void *)(header + 1);
+    if (!kernel_gives_orders)
+        return SET_ID_UNSAID;
+    if (header->opcode == FUSE_WRITE)
+        return order_from(writing->write_flags & FUSE_WRITE_KILL_SUIDGID);
+    if (header->opcode == FUSE_OPEN)
+        return order_from(opening->open_flags & FUSE_OPEN_KILL_SUIDGID);
+    /* A change of owner has the flag whoever makes it. */
+    if (header->opcode == FUSE_SETATTR && (setting->valid & FATTR_SIZE))
+        return order_from(setting->valid & FATTR_KILL_SUIDGID);
+    return SET_ID_UNSAID;
+}
+
+enum set_id_order channel_set_id_order(void)
+{
+    return set_id_order;
+}
+
 static ssize_t read_request(int fd, void *buffer, size_t size, void *context)
 {
     (void)context;
     ssize_t count = read(fd, buffer, size);
-    const struct fuse_in_header *header = buffer;
+    struct fuse_in_header *header = buffer;
+    if (count < (ssize_t)sizeof *header)
+        return count;
+    set_id_order = read_set_id_order(header);
     const struct fuse_init_in *init = (const void *)(header + 1);
     if (count >= (ssize_t)(sizeof *header + offsetof(struct fuse_init_in, flags2)) &&
         header->opcode == FUSE_INIT && (init->flags & FUSE_HANDLE_KILLPRIV_V2))
@@ -30,6 +66,7 @@ static ssize_t write_reply(int fd, struct iovec *parts, int count, void *context
         struct fuse_init_out *init = parts[1].iov_base;
         init->flags |= FUSE_HANDLE_KILLPRIV_V2;
         answers_init = false;
+        kernel_gives_orders = true;
     }
     return writev(fd, parts, count);
 }

@@ -6,8 +6,20 @@
 
 /* Makes the session announce FUSE_HANDLE_KILLPRIV_V2, for which libfuse 3.14 has no flag. Without
  * it the kernel asks for security.capability before every write(). It obliges us to drop set-ID
- * bits ourselves. Call after mounting. */
+ * bits ourselves. It also passes FUSE_TMPFILE, which libfuse knows only from 3.17 on, to the create
+ * operation: the two have one layout, and O_TMPFILE among the flags tells them apart. Call after
+ * mounting. */
 bool channel_install(struct fuse_session *session);
+
+enum set_id_order {
+    SET_ID_UNSAID,
+    SET_ID_KEEP,
+    SET_ID_DROP,
+};
+
+/* What the kernel says of set-ID bits in the request that this thread read last. It knows whether
+ * the caller has CAP_FSETID, but libfuse does not pass that on. */
+enum set_id_order channel_set_id_order(void);
 
 enum request_kind {
     /* Answered sooner than another thread could wake. */

@@ -4,6 +4,7 @@
 
 #include "fs/mount/locate.h"
 #include "fs/mount/operations.h"
+#include "fs/mount/privileges.h"
 #include "fs/mount/reply.h"
 
 #define SETS_TIME (FUSE_SET_ATTR_ATIME | FUSE_SET_ATTR_MTIME)
@@ -76,9 +77,8 @@ static int set_owner(struct place place, const struct stat *wanted, int to_set)
 {
     uid_t owner = to_set & FUSE_SET_ATTR_UID ? wanted->st_uid : (uid_t)-1;
     gid_t group = to_set & FUSE_SET_ATTR_GID ? wanted->st_gid : (gid_t)-1;
-    return errno_result(place.name
-                            ? fchownat(place.fd, place.name, owner, group, AT_SYMLINK_NOFOLLOW)
-                            : fchown(place.fd, owner, group));
+    return errno_result(fchownat(place.fd, place.name ? place.name : "", owner, group,
+                                 AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH));
 }
 
 static struct timespec time_to_set(struct timespec given, bool is_set, bool is_now)
@@ -90,8 +90,12 @@ static struct timespec time_to_set(struct timespec given, bool is_set, bool is_n
 
 static int set_backing_times(struct place place, const struct timespec *times)
 {
-    return errno_result(place.name ? utimensat(place.fd, place.name, times, AT_SYMLINK_NOFOLLOW)
-                                   : futimens(place.fd, times));
+    int result =
+        errno_result(place.name ? utimensat(place.fd, place.name, times, AT_SYMLINK_NOFOLLOW)
+                                : futimens(place.fd, times));
+    /* An O_PATH descriptor. */
+    return result == -EBADF ? errno_result(utimensat(AT_FDCWD, place_path(place).text, times, 0))
+                            : result;
 }
 
 static int set_times(struct mount *mount, struct place place, const struct stat *wanted, int to_set)
@@ -115,10 +119,14 @@ static int change_at(fuse_req_t request, struct location *location, const struct
 {
     /* What is left of chown(-1, -1), which drops set-ID bits and moves ctime. */
     uid_t caller = fuse_req_ctx(request)->uid;
-    bool is_empty_chown = !(to_set & SETS_ANYTHING) && caller == location->status.st_uid;
+    bool is_empty_chown =
+        !(to_set & SETS_ANYTHING) && (caller == location->status.st_uid || caller == 0);
     int result = 0;
-    if ((to_set & SETS_OWNER) || is_empty_chown)
+    if ((to_set & SETS_OWNER) || is_empty_chown) {
         result = set_owner(location->place, wanted, to_set);
+        if (result == 0)
+            result = drop_set_id_bits_after_chown(request, location->place, &location->status);
+    }
     if (result == 0 && (to_set & FUSE_SET_ATTR_MODE))
         result = backing_chmod(location->place, wanted->st_mode & ALLPERMS);
     if (result == 0 && (to_set & SETS_TIME))

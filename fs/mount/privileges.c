@@ -1,11 +1,14 @@
 #include "fs/mount/privileges.h"
 
+#include <linux/capability.h>
 #include <linux/securebits.h>
 #include <sys/fsuid.h>
 #include <sys/param.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
+#include "fs/mount/channel.h"
 #include "fs/mount/locate.h"
 #include "fs/util/cleanup.h"
 
@@ -45,9 +48,25 @@ static bool caller_is_in_group(fuse_req_t request, gid_t group)
     return false;
 }
 
+/* For the requests in which the kernel does not say. A caller outside our PID namespace has no
+ * number here, and is judged by its user id. */
+static bool caller_keeps_set_id(fuse_req_t request)
+{
+    const struct fuse_ctx *caller = fuse_req_ctx(request);
+    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, caller->pid};
+    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {0};
+    if (caller->pid == 0 || syscall(SYS_capget, &header, sets) < 0)
+        return caller->uid == 0;
+    /* Any user has every capability inside a user namespace of their own. */
+    return caller->uid == 0 && (sets[CAP_TO_INDEX(CAP_FSETID)].effective & CAP_TO_MASK(CAP_FSETID));
+}
+
 /* A member of the group leaves set-group-ID on a file that the group cannot run. */
 static mode_t bits_to_drop(fuse_req_t request, const struct stat *status)
 {
+    if (!(status->st_mode & (S_ISUID | S_ISGID)) ||
+        (channel_set_id_order() == SET_ID_UNSAID && caller_keeps_set_id(request)))
+        return 0;
     bool keeps_group = (status->st_mode & (S_ISGID | S_IXGRP)) == S_ISGID &&
                        caller_is_in_group(request, status->st_gid);
     return status->st_mode & (keeps_group ? S_ISUID : S_ISUID | S_ISGID);
@@ -55,7 +74,7 @@ static mode_t bits_to_drop(fuse_req_t request, const struct stat *status)
 
 int drop_set_id_bits(fuse_req_t request, struct node *node, int fd)
 {
-    if (fuse_req_ctx(request)->uid == 0)
+    if (channel_set_id_order() == SET_ID_KEEP)
         return 0;
     struct stat status;
     struct place place = {fd, NULL};
@@ -68,4 +87,15 @@ int drop_set_id_bits(fuse_req_t request, struct node *node, int fd)
     (void)fuse_lowlevel_notify_inval_inode(mount->session, id_of(mount, node), -1, 0);
     /* Then we are not root either, and the store drops the bits when we write. */
     return result == -EPERM ? 0 : result;
+}
+
+int drop_set_id_bits_after_chown(fuse_req_t request, struct place place, const struct stat *before)
+{
+    if (!S_ISREG(before->st_mode) || !(bits_to_drop(request, before) & S_ISGID))
+        return 0;
+    struct stat status;
+    int result = backing_stat(place, &status);
+    if (result < 0 || !(status.st_mode & S_ISGID))
+        return result;
+    return backing_chmod(place, status.st_mode & ALLPERMS & ~(mode_t)S_ISGID);
 }

@@ -12,5 +12,10 @@ bool privileges_prepare(void);
 void act_as_caller(fuse_req_t request);
 void act_as_self(struct mount *mount);
 
-/* After an unprivileged caller has changed a file, it is no longer set-user-ID or set-group-ID. */
+/* After a caller without CAP_FSETID has changed a file, it is no longer set-user-ID or
+ * set-group-ID. */
 int drop_set_id_bits(fuse_req_t request, struct node *node, int fd);
+
+/* The store has dropped what it would for us. This drops the rest of what it would for the caller.
+ * before is the entry's status before the change. */
+int drop_set_id_bits_after_chown(fuse_req_t request, struct place place, const struct stat *before);

@@ -30,6 +30,11 @@ int entry_create(const struct entry *entry, mode_t mode)
     return settle(entry, result);
 }
 
+int entry_create_unnamed(const struct dir *dir, mode_t mode)
+{
+    return errno_result(openat(dir->fd, ".", O_TMPFILE | O_RDWR | O_CLOEXEC, mode & ALLPERMS));
+}
+
 int entry_make(const struct entry *entry, mode_t mode, dev_t device)
 {
     struct place place = entry_place(entry);
@@ -59,8 +64,10 @@ int entry_link(const struct entry *entry, struct place existing)
 {
     int result = prepare(entry);
     if (result == 0)
-        result =
-            errno_result(linkat(existing.fd, existing.name, entry->dir->fd, entry->name.text, 0));
+        result = errno_result(
+            existing.name ? linkat(existing.fd, existing.name, entry->dir->fd, entry->name.text, 0)
+                          : linkat(AT_FDCWD, place_path(existing).text, entry->dir->fd,
+                                   entry->name.text, AT_SYMLINK_FOLLOW));
     return settle(entry, result);
 }
 
@@ -128,7 +135,7 @@ static int rename_now(const void *context)
 
 int entry_rename(const struct entry *from, const struct entry *to, unsigned flags)
 {
-    if (flags & ~(unsigned)(RENAME_NOREPLACE | RENAME_EXCHANGE))
+    if (flags & ~(unsigned)(RENAME_NOREPLACE | RENAME_EXCHANGE | RENAME_WHITEOUT))
         return -EINVAL;
     struct renaming renaming = {entry_place(from), entry_place(to), flags};
     int result = pin_if_directory(from);
@@ -146,7 +153,7 @@ int entry_rename(const struct entry *from, const struct entry *to, unsigned flag
 int entry_read_link(const struct vault *vault, struct place place, char target[LINK_PLAIN_MAX + 1])
 {
     char stored[LINK_STORED_MAX + 2];
-    ssize_t length = readlinkat(place.fd, place.name, stored, sizeof stored - 1);
+    ssize_t length = readlinkat(place.fd, place.name ? place.name : "", stored, sizeof stored - 1);
     if (length < 0)
         return -errno;
     stored[length] = '\0';

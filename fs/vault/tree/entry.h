@@ -20,10 +20,15 @@ static inline struct place entry_place(const struct entry *entry)
 /* Returns a read-write descriptor. The file must not exist. */
 int entry_create(const struct entry *entry, mode_t mode);
 
+/* The same for a file without a name, as O_TMPFILE makes. */
+int entry_create_unnamed(const struct dir *dir, mode_t mode);
+
 /* A directory or a special file, as mode says. */
 int entry_make(const struct entry *entry, mode_t mode, dev_t device);
 
 int entry_symlink(const struct entry *entry, const char *target);
+
+/* existing may be a descriptor, also of a file that has no name yet. */
 int entry_link(const struct entry *entry, struct place existing);
 int entry_unlink(const struct entry *entry);
 
