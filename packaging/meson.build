@@ -5,3 +5,4 @@ foreach command : ['pcafs', 'pcafs-keytool']
     install_dir: get_option('datadir') / 'bash-completion/completions')
 endforeach
 install_data('completions/_pcafs', install_dir: get_option('datadir') / 'zsh/site-functions')
+install_data('sirikali/pcafs.json', install_dir: get_option('datadir') / 'SiriKali/backends')

@@ -41,6 +41,7 @@ assert_works() {
     prefix=$WORK/root$(meson introspect --buildoptions "$BUILD" | jq -r '.[] | select(.name == "prefix").value')
     assert_equal "$(cd "$prefix" && find . -type f -printf '%P\n' | LC_ALL=C sort)" "bin/pcafs
 bin/pcafs-keytool
+share/SiriKali/backends/pcafs.json
 share/bash-completion/completions/pcafs
 share/bash-completion/completions/pcafs-keytool
 share/man/man1/pcafs-keytool.1
@@ -54,7 +55,8 @@ share/zsh/site-functions/_pcafs"
     assert_works "$UNPACKED/usr"
     cd "$UNPACKED/usr/share"
     ls man/man1/pcafs{,-keytool}.1.gz man/man5/pcafs.5.gz doc/pcafs/{README.md,docs/format.md} \
-        bash-completion/completions/pcafs{,-keytool} zsh/vendor-completions/_pcafs
+        bash-completion/completions/pcafs{,-keytool} zsh/vendor-completions/_pcafs \
+        SiriKali/backends/pcafs.json
 }
 
 @test "building the package leaves the clone as it was" {
