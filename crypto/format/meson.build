@@ -1,6 +1,7 @@
 crypto_sources += files(
   'block.c',
   'capsule.c',
+  'generation_keys.c',
   'header.c',
   'identity.c',
   'key_text.c',
