@@ -204,7 +204,7 @@ large_files() {
     fill_vault sample_tree
     big=$(stored big)
     cp "$big" "$big.sync-conflict-20260102-101010-ABCDEFG"
-    touch "$VAULT"/{.DS_Store,pcafs.tmp.0123,pcafs.name.AAAAAAAAAAAAAAAAAAAAAA} "$VAULT/AAAAAAAAAAAAAAAAAAAAAAAAAA.cut"
+    touch "$VAULT"/{.DS_Store,pcafs.tmp.0123,pcafs.name.AAAAAAAAAAAAAAAAAAAAAA} "$VAULT/BBBBBBBBBBBBBBBBBBBBBBBBBB.cut"
     assert_clean
     assert_equal "$(findings note | cut -d ' ' -f 1 | sort | xargs)" \
         'conflict_copy foreign lookalike orphaned_side_file temporary_file'

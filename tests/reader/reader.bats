@@ -47,7 +47,7 @@ flip() {
     diff -r out "$MNT"
 }
 
-@test "it names each damaged entry, leaves it out, and exports the rest" {
+@test "it names each damaged entry, leaves out damaged content, and exports the rest" {
     local numbers new block sparse old link folder
     numbers=$(stored renamed/numbers) new=$(stored renamed/new.txt) block=$(stored one-block)
     sparse=$(stored sparse) old=$(stored old.txt) link=$(stored symbolic-link)
@@ -65,7 +65,7 @@ flip() {
     assert_contains "$output" "'sparse': damaged: block 0 is not authentic"
     assert_contains "$output" "'vacant/${old#vault/}': damaged: name"
     assert_contains "$output" "'symbolic-link': damaged: not base64url"
-    assert_equal "$(find out -mindepth 1 -printf x | wc -c)" 8
+    assert_equal "$(find out -mindepth 1 -printf x | wc -c)" 9
     assert_equal "$(<out/report)" 'this side'
 }
 

@@ -6,17 +6,51 @@ vault can lead outside it or outside the output folder.
 
 import base64
 import contextlib
+import enum
 import errno
+import itertools
 import os
+import re
 import stat
+import unicodedata
 from collections.abc import Callable, Iterator
 from typing import BinaryIO, NamedTuple
+
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from containers import Keyring
 from primitives import Rejected, base64url, derive, from_base64url, is_base64url, require, siv_open
 
 TAG_CHARACTERS = 22
-SHORT_NAME_LENGTHS = [len(base64url(bytes(size))) for size in range(272, 16, -16)]
+STORED_LENGTHS = [len(base64url(bytes(size))) for size in range(272, 0, -16)]
+DIRECTION_OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+class Trust(enum.IntEnum):
+    NORMAL = 0
+    AUTHENTIC = 1
+    NONE = 2
+
+
+def unpad(padded: bytes) -> bytes:
+    name = padded.rstrip(b"\0")
+    require(len(padded) == len(name) + -len(name) % 16, "wrong padding")
+    require(0 < len(name) <= 255 and name not in (b".", b".."), "not a name")
+    require(b"/" not in name and b"\0" not in name, "not a name")
+    return name
+
+
+def is_plausible(name: bytes, padded: bytes) -> bool:
+    return len(padded) - len(name) >= 3 or not any(
+        unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+        or character in DIRECTION_OVERRIDES
+        for character in name.decode(errors="surrogateescape")
+    )
+
+
+def has_stored_shape(stored: bytes) -> bool:
+    is_copy_of_long_name = re.match(rb"[\w-]{21}[AQgw]\W", stored)
+    return bool(is_copy_of_long_name) or (is_base64url(stored) and len(stored) in STORED_LENGTHS)
 
 
 def is_whiteout(status: os.stat_result) -> bool:
@@ -63,6 +97,7 @@ class Exporter:
         self, keyring: Keyring, name_limit: int, report: Callable[[bytes, Exception], None]
     ) -> None:
         self.keyring, self.name_limit, self.report = keyring, name_limit, report
+        self.pinned_ivs: list[bytes] | None = None
         self.first_links: dict[tuple[int, int], bytes] = {}
 
     def unseal(self, kind: str, associated: bytes, sealed: bytes) -> bytes:
@@ -75,47 +110,70 @@ class Exporter:
         except (Rejected, OSError, RecursionError) as problem:
             self.report(path, problem)
 
-    def open_name(self, folder: int, text: bytes, iv: bytes) -> bytes:
-        sealed = from_base64url(text)
-        is_long = len(text) == TAG_CHARACTERS
-        if is_long:
-            with open_regular(b"pcafs.name." + text, folder) as side_file:
-                tag, sealed = sealed, side_file.read(16 + 256 + 1)
-            require(sealed[:16] == tag, "the side file is another name's")
-        require(is_long == (len(base64url(sealed)) > self.name_limit), "in the wrong form")
-        padded = self.unseal("name", iv, sealed)
-        name = padded.rstrip(b"\0")
-        require(len(padded) == len(name) + -len(name) % 16, "wrong padding")
-        require(0 < len(name) <= 255 and name not in (b".", b".."), "not a name")
-        require(b"/" not in name and b"\0" not in name, "not a name")
-        return name
+    def sealed_forms(self, folder: int, stored: bytes) -> Iterator[tuple[bytes, bool]]:
+        """Each sealed name that the entry may start with, and whether that is all of its name."""
+        for length in STORED_LENGTHS:
+            with contextlib.suppress(Rejected, FileNotFoundError):
+                require(length <= len(stored), "too short")
+                sealed = from_base64url(stored[:length])
+                is_long = length == TAG_CHARACTERS
+                if is_long:
+                    with open_regular(b"pcafs.name." + stored[:length], folder) as side_file:
+                        tag, sealed = sealed, side_file.read(16 + 256 + 1)
+                    require(sealed[:16] == tag, "the side file is another name's")
+                require(is_long == (len(base64url(sealed)) > self.name_limit), "in the wrong form")
+                yield sealed, length == len(stored)
 
-    def shown_name(self, folder: int, stored: bytes, ivs: list[bytes]) -> tuple[bool, bytes]:
-        """Whether it is a conflict copy, and its name, which is empty for a foreign entry."""
-        lengths = [n for n in SHORT_NAME_LENGTHS + [TAG_CHARACTERS] if n <= len(stored)]
-        for iv in ivs:
-            for length in lengths:
-                with contextlib.suppress(Rejected, FileNotFoundError):
-                    name = self.open_name(folder, stored[:length], iv)
-                    if length == len(stored) and iv == ivs[0]:
-                        return False, name
-                    digits = derive(4, "conflict", stored).hex().encode()
-                    return True, name[:237] + b".conflict-" + digits
-        require(not (is_base64url(stored) and len(stored) in lengths), "damaged: name")
-        return False, b""
+    def decrypt_without_iv(self, sealed: bytes) -> bytes:
+        key = derive(64, "name key", self.keyring.name_secret)[32:]
+        counter = (int.from_bytes(sealed[:16], "big") & ~(1 << 63 | 1 << 31)).to_bytes(16, "big")
+        return Cipher(algorithms.AES(key), modes.CTR(counter)).decryptor().update(sealed[16:])
 
-    def directory_ivs(self, folder: int, stored: bytes) -> list[bytes]:
+    def shown_name(self, folder: int, stored: bytes, ivs: list[bytes]) -> tuple[Trust, bytes]:
+        """The name is empty for a foreign entry."""
+        forms = list(self.sealed_forms(folder, stored))
+        digits = derive(4, "conflict", stored).hex().encode()
+        for iv in itertools.chain(ivs, self.ivs_of_all_pins()):
+            for sealed, is_whole in forms:
+                with contextlib.suppress(Rejected):
+                    name = unpad(self.unseal("name", iv, sealed))
+                    if is_whole and iv == ivs[0]:
+                        return Trust.NORMAL, name
+                    return Trust.AUTHENTIC, name[:237] + b".conflict-" + digits
+        for sealed, _ in forms:
+            with contextlib.suppress(Rejected):
+                padded = self.decrypt_without_iv(sealed)
+                if is_plausible(name := unpad(padded), padded):
+                    return Trust.NONE, name[:236] + b".recovered-" + digits
+        return Trust.NONE, b"recovered-" + digits if has_stored_shape(stored) else b""
+
+    def read_pin(self, name: bytes, folder: int) -> bytes:
+        with open_regular(name, folder) as pin:
+            sealed = pin.read(33)
+        require(len(sealed) == 32, "damaged")
+        return self.unseal("pin", b"pin", sealed)
+
+    def ivs_of_all_pins(self) -> Iterator[bytes]:
+        if self.pinned_ivs is None:
+            self.pinned_ivs = []
+            for _, folders, names, folder in os.fwalk(dir_fd=self.vault):
+                folders[:] = [name for name in folders if re.match(r"[\w-]{22}", name, re.ASCII)]
+                for name in names:
+                    if name.startswith("pcafs") and ".pin" in name:
+                        with contextlib.suppress(Rejected, OSError):
+                            self.pinned_ivs.append(self.read_pin(os.fsencode(name), folder))
+        yield from self.pinned_ivs
+
+    def directory_ivs(self, folder: int, entry: Entry) -> list[bytes]:
         """The directory's IV, then any other that a conflict copy may be under."""
-        tag = base64.urlsafe_b64decode(stored[:TAG_CHARACTERS] + b"==")
+        tag = base64.urlsafe_b64decode(entry.stored[:TAG_CHARACTERS] + b"==")
         try:
-            with open_regular(b"pcafs.pin", folder) as pin:
-                sealed = pin.read(33)
-            require(len(sealed) == 32, "damaged")
-            return [self.unseal("pin", b"pin", sealed), tag]
+            return [self.read_pin(b"pcafs.pin", folder), tag]
         except FileNotFoundError:
-            return [tag]
+            pass
         except Rejected:
-            raise Rejected("damaged: the pin does not open") from None
+            self.report(entry.path, Rejected("damaged: the pin does not open"))
+        return [tag]
 
     def copy_attribute(self, source: int, target: int, backing_name: str) -> None:
         sealed = os.getxattr(source, backing_name)
@@ -160,7 +218,7 @@ class Exporter:
 
     def export_directory(self, entry: Entry) -> None:
         with open_folder(entry.stored, entry.folder) as folder:
-            ivs = self.directory_ivs(folder, entry.stored)
+            ivs = self.directory_ivs(folder, entry)
             os.mkdir(entry.name, 0o700, dir_fd=entry.out_folder)
             with open_folder(entry.name, entry.out_folder) as out_folder:
                 self.export_entries(folder, ivs, out_folder, entry.path + b"/")
@@ -184,11 +242,13 @@ class Exporter:
             if not stored.startswith(b"pcafs."):
                 with self.carrying_on(prefix + stored):
                     shown.append((*self.shown_name(folder, stored, ivs), stored))
-        for _, name, stored in sorted(shown):  # A normal entry gets a disputed name.
+        for trust, name, stored in sorted(shown):  # A normal entry gets a disputed name.
+            if name and trust == Trust.NONE:
+                self.report(prefix + stored, Rejected("damaged: name; it is exported with a mark"))
             if name:
                 with self.carrying_on(prefix + name):
                     self.export_entry(Entry(folder, stored, out_folder, name, prefix + name))
 
     def export(self, vault: int, top: int) -> None:
-        self.top = top
+        self.vault, self.top = vault, top
         self.export_entries(vault, [derive(16, "root iv", self.keyring.name_secret)], top, b"")
