@@ -24,6 +24,19 @@ static bool is_space(utf8proc_int32_t character)
     return character == '\t' || utf8proc_category(character) == UTF8PROC_CATEGORY_ZS;
 }
 
+/* Text copied from a web page or a terminal brings such characters along. */
+static bool has_invisible(const utf8proc_int32_t *characters, utf8proc_ssize_t count)
+{
+    bool found = false;
+    for (utf8proc_ssize_t i = 0; i < count; i++) {
+        utf8proc_category_t category = utf8proc_category(characters[i]);
+        found |= characters[i] != ' ' &&
+                 (category == UTF8PROC_CATEGORY_ZS || category == UTF8PROC_CATEGORY_CC ||
+                  category == UTF8PROC_CATEGORY_CF);
+    }
+    return found;
+}
+
 static const char *hint_for(bool is_utf8, bool has_outer_space)
 {
     if (is_utf8)
@@ -65,6 +78,9 @@ static int normalise(struct passphrase *passphrase, const struct text_file *line
     } else if (count <= CHARACTER_LIMIT) {
         passphrase->hint =
             hint_for(true, is_space(characters[0]) || is_space(characters[count - 1]));
+        if (!passphrase->hint[0] && has_invisible(characters, count))
+            passphrase->hint = "; the passphrase has a no-break space, a tab or another invisible "
+                               "character, and it counts";
         result = store(passphrase, characters, (size_t)utf8proc_reencode(characters, count, NFC));
         if (starts_a_key_file(passphrase))
             passphrase->hint = "; that is the first line of a key file, which needs --identity";

@@ -32,6 +32,8 @@ unlock() {
 @test "a failed unlock points at spaces and at the encoding" {
     "${INIT[@]}" "$VAULT" <<<"$NFC"
     assert_fails 12 'spaces at an end' unlock <<<"$NFC "
+    assert_fails 12 'a no-break space' unlock <<<$'two\xc2\xa0words'
+    assert_fails 12 'invisible character' unlock <<<$'\e[1mbold'
     assert_fails 12 'not UTF-8' unlock <<<$'caf\xe9'
     assert_fails 12 'wrong passphrase' unlock <<<'other'
     refute_contains "$output" spaces
