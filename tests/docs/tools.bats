@@ -91,14 +91,56 @@ fake_unit() {
     assert_status 1 '1 passed, 2 failed'
 }
 
-@test "lint: an include that points the wrong way is found" {
+# A copy of tools/lint that runs only its own checks.
+fake_linters() {
     mkdir -p tools crypto/pca
     cp "$ROOT/tools/lint" tools/
     stub tools/packages ''
     stub bin/clang-format ''
+    stub bin/shellcheck ''
+    PATH=$WORK/bin:$PATH
+}
+
+@test "lint: an include that points the wrong way is found, and so is a folder with no layer" {
+    fake_linters
     echo '#include "crypto/base/bytes.h"' >crypto/pca/good.h
     echo '#include "crypto/mceliece/mceliece.h"' >crypto/pca/bad.h
-    PATH=$WORK/bin:$PATH
     tools/lint crypto/pca/good.h
     assert_fails 1 'bad.h: must not include "crypto/mceliece/mceliece.h"' tools/lint crypto/pca/*
+    mkdir crypto/new
+    touch crypto/new/thing.h
+    assert_fails 1 'thing.h: its folder is missing from LAYERS' tools/lint crypto/new/thing.h
+}
+
+@test "lint: two modules that include each other are found" {
+    fake_linters
+    touch crypto/pca/{one,two}.h
+    echo '#include "crypto/pca/one.h"' | tee crypto/pca/one.c >crypto/pca/two.c
+    tools/lint crypto/pca/one.h
+    echo '#include "crypto/pca/two.h"' >>crypto/pca/one.c
+    assert_fails 1 'in a cycle' tools/lint crypto/pca/one.h
+    assert_contains "$output" crypto/pca/two
+}
+
+@test "lint: a check that passes when its command fails is found" {
+    fake_linters
+    echo 'assert_prints_nothing ls' >good.bats
+    tools/lint good.bats
+    # In halves, or lint would find them here.
+    # shellcheck disable=SC2016
+    for halves in 'assert_equal "$(ls)" |""' '[[ -z |$(ls) ]]' 'x=$(|refute true)'; do
+        echo "${halves/|/}" >bad.bats
+        assert_fails 1 'bad.bats:1:' tools/lint bad.bats
+    done
+}
+
+@test "assertions: an empty value, a failed command and a failure in a subshell do not pass" {
+    assert_fails 1 'expected value is empty' assert_equal "$(false)" "$(false)"
+    assert_fails 1 'got status 1' assert_prints_nothing false
+    assert_fails 1 'got: text' assert_prints_nothing echo text
+    assert_fails 1 'got status 2' assert_no_match text missing-file
+    assert_no_subshell_failed
+    : "$(fail lost 2>/dev/null)"
+    assert_fails 1 'failed in a subshell' assert_no_subshell_failed
+    rm "$RECORDS/failed-in-subshell"
 }
