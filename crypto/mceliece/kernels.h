@@ -3,10 +3,12 @@
  * secrets on the stack, and mceliece.c wipes it after them. */
 #pragma once
 
-#include "crypto/mceliece/mceliece.h"
+#include "crypto/mceliece/parameters.h"
 
 #include <stdalign.h>
+#include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #define FIELD_SIZE (1 << MCELIECE_M)
 #define PLANE_WORDS (FIELD_SIZE / 64)

@@ -11,18 +11,7 @@
 #include <stdint.h>
 
 #include "crypto/base/must_check.h"
-
-#define MCELIECE_N 6688
-#define MCELIECE_T 128
-#define MCELIECE_M 13
-#define MCELIECE_PARITY_BITS (MCELIECE_M * MCELIECE_T)
-#define MCELIECE_K (MCELIECE_N - MCELIECE_PARITY_BITS)
-
-#define MCELIECE_SEED_SIZE 32
-#define MCELIECE_WORD_SIZE (MCELIECE_N / 8)
-#define MCELIECE_MESSAGE_SIZE (MCELIECE_K / 8)
-#define MCELIECE_SYNDROME_SIZE (MCELIECE_PARITY_BITS / 8)
-#define MCELIECE_PUBLIC_KEY_SIZE (MCELIECE_PARITY_BITS * MCELIECE_MESSAGE_SIZE)
+#include "crypto/mceliece/parameters.h"
 
 /* Never changes once made, so threads may share it. */
 struct mceliece_secret_key;

@@ -3,7 +3,8 @@
 
 #include <stdbool.h>
 
-#include "fs/cli/options.h"
+#include "fs/cli/option_table.h"
+#include "fs/util/problem.h"
 
 struct option_title {
     char text[64];

@@ -197,10 +197,13 @@ static bool write_text(const char *path, const char *text, mode_t mode, struct p
         return fail_as_taken(path, problem);
     if (fd < 0)
         return fail(problem, STATUS_FAILED, "cannot create %s: %s", path, strerror(errno));
-    if (write_whole(fd, text, strlen(text)) && sync_if_supported(fd) &&
-        close(take_descriptor(&fd)) == 0 && sync_parent(path))
+    int result = write_fully(fd, text, strlen(text));
+    if (result == 0)
+        result = fsync_and_close(&fd);
+    if (result == 0)
+        result = fsync_parent(path);
+    if (check_result(problem, result, "cannot write %s", path))
         return true;
-    fail(problem, STATUS_FAILED, "cannot write %s: %s", path, strerror(errno));
     (void)unlink(path);
     return false;
 }

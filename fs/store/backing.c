@@ -202,9 +202,7 @@ static int create_synced(int directory_fd, const char *name, const void *bytes, 
     if (fd < 0)
         return -errno;
     int result = backing_write(fd, bytes, size, 0, NULL);
-    if (result == 0 && !sync_if_supported(fd))
-        result = -errno;
-    return result < 0 ? result : errno_result(close(take_descriptor(&fd)));
+    return result < 0 ? result : fsync_and_close(&fd);
 }
 
 int backing_write_small(struct place place, const void *bytes, size_t size)
@@ -231,5 +229,5 @@ int backing_sync_directory(int fd)
     AUTO_CLOSE int readable = backing_reopen_directory(fd);
     if (readable < 0)
         return readable;
-    return sync_if_supported(readable) ? 0 : -errno;
+    return fsync_if_supported(readable);
 }

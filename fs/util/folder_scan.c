@@ -6,12 +6,12 @@
 
 #include "fs/util/cleanup.h"
 
-bool folder_scan(int folder_fd, bool (*visit)(const char *name, void *context), void *context)
+int scan_folder(int folder_fd, bool (*visit)(const char *name, void *context), void *context)
 {
     AUTO_CLOSE int fd = openat(folder_fd, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     DIR *folder = fd < 0 ? NULL : fdopendir(fd);
     if (!folder)
-        return false;
+        return -errno;
     (void)take_descriptor(&fd);
     int error = 0;
     for (bool more = true; more;) {
@@ -28,5 +28,5 @@ bool folder_scan(int folder_fd, bool (*visit)(const char *name, void *context), 
     }
     closedir(folder);
     errno = error;
-    return error == 0;
+    return -error;
 }

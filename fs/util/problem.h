@@ -34,3 +34,8 @@ struct problem {
 /* Fills in the problem and returns false. */
 __attribute__((format(printf, 3, 4))) bool fail(struct problem *problem, enum status status,
                                                 const char *format, ...);
+
+/* Where an errno becomes a problem. True if result >= 0. Otherwise it fails with STATUS_FAILED and
+ * the text, followed by a colon and the system's message for -result. */
+__attribute__((format(printf, 3, 4))) bool check_result(struct problem *problem, long result,
+                                                        const char *format, ...);

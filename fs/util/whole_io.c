@@ -6,7 +6,7 @@
 
 #include "fs/util/cleanup.h"
 
-ssize_t read_whole(int fd, void *bytes, size_t size)
+ssize_t read_fully(int fd, void *bytes, size_t size)
 {
     size_t done = 0;
     while (done < size) {
@@ -16,12 +16,12 @@ ssize_t read_whole(int fd, void *bytes, size_t size)
         if (count > 0)
             done += (size_t)count;
         else if (errno != EINTR)
-            return -1;
+            return -errno;
     }
     return (ssize_t)done;
 }
 
-bool write_whole(int fd, const void *bytes, size_t size)
+int write_fully(int fd, const void *bytes, size_t size)
 {
     size_t done = 0;
     while (done < size) {
@@ -31,14 +31,22 @@ bool write_whole(int fd, const void *bytes, size_t size)
         if (count > 0)
             done += (size_t)count;
         else if (errno != EINTR)
-            return false;
+            return -errno;
     }
-    return true;
+    return 0;
 }
 
-bool sync_if_supported(int fd)
+int fsync_if_supported(int fd)
 {
-    return fsync(fd) == 0 || errno == EINVAL || errno == ENOSYS || errno == EOPNOTSUPP;
+    return fsync(fd) == 0 || errno == EINVAL || errno == ENOSYS || errno == EOPNOTSUPP ? 0 : -errno;
+}
+
+int fsync_and_close(int *fd)
+{
+    int result = fsync_if_supported(*fd);
+    if (result < 0)
+        return result;
+    return close(take_descriptor(fd)) < 0 ? -errno : 0;
 }
 
 char *parent_of(const char *path)
@@ -49,10 +57,11 @@ char *parent_of(const char *path)
     return parent;
 }
 
-bool sync_parent(const char *path)
+int fsync_parent(const char *path)
 {
-    char *parent = parent_of(path);
+    AUTO_FREE char *parent = parent_of(path);
     AUTO_CLOSE int fd = parent ? open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
-    free(parent);
-    return fd < 0 ? errno == EACCES : sync_if_supported(fd);
+    if (fd < 0)
+        return errno == EACCES ? 0 : -errno;
+    return fsync_if_supported(fd);
 }

@@ -1,21 +1,31 @@
-/* Transfers that carry on after a short count or a signal. */
+/* Transfers that carry on after a short count or a signal, and syncs. Errors are negative errnos.
+ */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <sys/types.h>
 
-/* Fewer than size bytes only at the end of the input. -1 with errno on failure. */
-ssize_t read_whole(int fd, void *bytes, size_t size);
+/* Returns the count, which is below size only at the end of the input. */
+ssize_t read_fully(int fd, void *bytes, size_t size);
 
-/* False with errno on failure. */
-bool write_whole(int fd, const void *bytes, size_t size);
+int write_fully(int fd, const void *bytes, size_t size);
 
-/* fsync(), for a folder or a file. A store that has none counts as done. */
-bool sync_if_supported(int fd);
+/* fsync(), for a folder or a file. On a store that has no fsync() it succeeds. */
+int fsync_if_supported(int fd);
+
+/* fsync_if_supported(), then close(). *fd becomes -1 unless the sync fails. */
+int fsync_and_close(int *fd);
 
 /* The folder that holds path. The caller frees it. NULL on failure. */
 char *parent_of(const char *path);
 
-/* sync_if_supported() for the folder that holds path. One that may not be opened counts as done. */
-bool sync_parent(const char *path);
+/* fsync_if_supported() for the folder that holds path. It succeeds if the user may not open that
+ * folder. */
+int fsync_parent(const char *path);
+
+/* Being replaced by the functions above: do not use. */
+#define read_whole(fd, bytes, size) (read_fully(fd, bytes, size))
+#define write_whole(fd, bytes, size) (write_fully(fd, bytes, size) == 0)
+#define sync_if_supported(fd) (fsync_if_supported(fd) == 0)
+#define sync_parent(path) (fsync_parent(path) == 0)

@@ -38,10 +38,9 @@ bool stream_check_binary_output(const struct stream *stream, struct problem *pro
 bool stream_read(const struct stream *stream, void *bytes, size_t size, size_t *count,
                  struct problem *problem)
 {
-    ssize_t result = read_whole(stream->input_fd, bytes, size);
+    ssize_t result = read_fully(stream->input_fd, bytes, size);
     *count = result < 0 ? 0 : (size_t)result;
-    return result >= 0 ||
-           fail(problem, STATUS_FAILED, "cannot read %s: %s", stream->input_shown, strerror(errno));
+    return check_result(problem, result, "cannot read %s", stream->input_shown);
 }
 
 void stream_close(struct stream *stream)

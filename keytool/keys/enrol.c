@@ -74,10 +74,11 @@ bool recovery_key_print(const struct recruit *recruit, const char *label, struct
     char text[RECOVERY_TEXT_SIZE];
     bool ok = recovery_encode(text, new_member_seed(recruit->member));
     text[sizeof text - 1] = '\n';
-    /* Past stdio, whose buffer would keep a copy. */
-    ok = ok && write_whole(STDOUT_FILENO, text, sizeof text);
+    /* This bypasses stdio, whose buffer would keep a copy. */
+    int result = ok ? write_fully(STDOUT_FILENO, text, sizeof text) : -ENOMEM;
     secret_wipe(text, sizeof text);
-    return ok || fail(problem, STATUS_FAILED,
-                      "cannot print the recovery key: %s; remove the member \"%s\" and add another",
-                      strerror(errno), label);
+    return result == 0 ||
+           fail(problem, STATUS_FAILED,
+                "cannot print the recovery key: %s; remove the member \"%s\" and add another",
+                strerror(-result), label);
 }

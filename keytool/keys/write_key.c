@@ -14,10 +14,9 @@
 static bool print_key(const struct write_key *key, struct problem *problem)
 {
     char *text = key_text_encode(KEY_WRITE, key);
-    bool ok = (text && write_whole(STDOUT_FILENO, text, strlen(text))) ||
-              fail(problem, STATUS_FAILED, "cannot print the write key: %s", strerror(errno));
+    int result = text ? write_fully(STDOUT_FILENO, text, strlen(text)) : -ENOMEM;
     secret_free(text);
-    return ok;
+    return check_result(problem, result, "cannot print the write key");
 }
 
 /* A NULL path is standard output. */

@@ -22,14 +22,14 @@ static bool refuse(const struct resolved *resolved, struct finding finding, stru
                 "the output is incomplete; pcafs-keytool export --salvage gets what is intact");
 }
 
-static bool print_piece(const struct piece *piece, uint8_t *buffer)
+static int print_piece(const struct piece *piece, uint8_t *buffer)
 {
     if (piece->kind == PIECE_HOLE)
         memset(buffer, 0, PIECE_SIZE);
-    for (uint64_t done = 0; done < piece->size; done += PIECE_SIZE)
-        if (!write_whole(STDOUT_FILENO, buffer, MIN(piece->size - done, PIECE_SIZE)))
-            return false;
-    return true;
+    int result = 0;
+    for (uint64_t done = 0; result == 0 && done < piece->size; done += PIECE_SIZE)
+        result = write_fully(STDOUT_FILENO, buffer, MIN(piece->size - done, PIECE_SIZE));
+    return result;
 }
 
 static bool print_content(const struct resolved *resolved, uint8_t *buffer, struct problem *problem)
@@ -47,9 +47,8 @@ static bool print_content(const struct resolved *resolved, uint8_t *buffer, stru
     while ((result = piece_next(&reader, &piece)) > 0) {
         if (piece.kind == PIECE_LOST)
             return refuse(resolved, finding_of_loss(&piece), problem);
-        if (!print_piece(&piece, buffer))
-            return fail(problem, STATUS_FAILED, "cannot write to standard output: %s",
-                        strerror(errno));
+        if (!check_result(problem, print_piece(&piece, buffer), "cannot write to standard output"))
+            return false;
     }
     return result == 0 || refuse(resolved, finding_of_error(result), problem);
 }

@@ -65,8 +65,11 @@ static bool check_target(const struct request *request, struct problem *problem)
 {
     AUTO_CLOSE int fd = open(request->target, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     bool is_empty = true;
-    if (fd < 0 ? errno != ENOENT : !folder_scan(fd, note_entry, &is_empty))
+    if (fd < 0 && errno != ENOENT)
         return fail_on_target(request, problem);
+    if (fd >= 0 && !check_result(problem, scan_folder(fd, note_entry, &is_empty),
+                                 "cannot export to %s", request->target))
+        return false;
     AUTO_FREE char *copy = strdup(request->target);
     if (!copy)
         return fail_on_target(request, problem);

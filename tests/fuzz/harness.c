@@ -56,9 +56,9 @@ void add_seed(fuzz_mode *mode, const struct span *parts, size_t count)
     while (fuzz_modes[number] != mode)
         number++;
     AUTO_CLOSE int fd = open(name, O_WRONLY | O_CREAT | O_TRUNC, 0600);
-    REQUIRE(fd >= 0 && write_whole(fd, &number, 1));
+    REQUIRE(fd >= 0 && write_fully(fd, &number, 1) == 0);
     for (size_t i = 0; i < count; i++)
-        REQUIRE(write_whole(fd, parts[i].data, parts[i].size));
+        REQUIRE(write_fully(fd, parts[i].data, parts[i].size) == 0);
 }
 
 uint8_t take_byte(struct reader *input)
@@ -115,7 +115,7 @@ uint8_t *take_splice(size_t *size, struct reader *input, struct span original)
 void put_file(int folder_fd, const char *name, struct span bytes)
 {
     AUTO_CLOSE int fd = openat(folder_fd, name, O_WRONLY | O_CREAT, 0600);
-    REQUIRE(fd >= 0 && write_whole(fd, bytes.data, bytes.size));
+    REQUIRE(fd >= 0 && write_fully(fd, bytes.data, bytes.size) == 0);
     REQUIRE(ftruncate(fd, (off_t)bytes.size) == 0);
 }
 

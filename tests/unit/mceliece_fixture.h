@@ -2,6 +2,7 @@
 #pragma once
 
 #include "crypto/mceliece/kernels.h"
+#include "crypto/mceliece/mceliece.h"
 
 /* A key pair from a seed whose first attempt succeeds. */
 extern const uint8_t fixture_seed[MCELIECE_SEED_SIZE];

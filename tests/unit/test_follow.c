@@ -68,7 +68,7 @@ static struct span save_file(void)
 {
     uint8_t *bytes = malloc(SAVED_MAX);
     int fd = openat(vault_root_fd(live), VAULT_FILE_NAME, O_RDONLY);
-    ssize_t size = read_whole(fd, bytes, SAVED_MAX);
+    ssize_t size = read_fully(fd, bytes, SAVED_MAX);
     assert_int_equal(close(fd), 0);
     return (struct span){bytes, (size_t)size};
 }
@@ -76,7 +76,7 @@ static struct span save_file(void)
 static void put_file(struct span saved)
 {
     int fd = openat(vault_root_fd(live), VAULT_FILE_NAME, O_WRONLY | O_CREAT | O_TRUNC, 0600);
-    assert_true(write_whole(fd, saved.data, saved.size));
+    assert_true(write_fully(fd, saved.data, saved.size) == 0);
     assert_int_equal(close(fd), 0);
 }
 

@@ -6,7 +6,7 @@
 
 #include "crypto/base/bytes.h"
 #include "crypto/base/kernel.h"
-#include "crypto/pca/pca256.h"
+#include "crypto/pca/pca256_buffer.h"
 
 #define FACTOR_BITS ((size_t)264)
 #define FACTOR_SIZE (FACTOR_BITS / 8)

@@ -2,7 +2,7 @@
  * All of it runs in variable time. */
 #pragma once
 
-#include "crypto/pca/pca256.h"
+#include "crypto/pca/pca256_buffer.h"
 
 /* The functions of pca256.h. */
 struct pca256_codec {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "crypto/base/kernel.h"
-#include "crypto/pca/pca256.h"
+#include "crypto/pca/pca256_buffer.h"
 
 #define SLOT_LIMIT ((size_t)256)
 

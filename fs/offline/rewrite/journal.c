@@ -51,7 +51,7 @@ static int save(const struct journal *journal, size_t first, size_t count)
 static int save_synced(const struct journal *journal, size_t first, size_t count)
 {
     int result = save(journal, first, count);
-    return result < 0 || sync_if_supported(journal->fd) ? result : -errno;
+    return result < 0 ? result : fsync_if_supported(journal->fd);
 }
 
 static int clear(struct journal *journal, size_t first, size_t count)
@@ -202,8 +202,8 @@ int journal_open(struct journal *journal, struct vault *vault, int work_fd)
     /* Writing it whole now means that a disk that fills later cannot stop a record. */
     if (result == 0)
         result = clear(journal, 0, SLOT_COUNT);
-    if (result == 0 && !sync_if_supported(journal->fd))
-        result = -errno;
+    if (result == 0)
+        result = fsync_if_supported(journal->fd);
     return result < 0 ? result : backing_sync_directory(work_fd);
 }
 

@@ -146,9 +146,9 @@ static int sync_drafts(struct replacer *replacer)
 {
     for (size_t i = 0; i < replacer->count; i++) {
         struct replacement *replacement = &replacer->batch[i];
-        if (replacement->fd >= 0 &&
-            (!sync_if_supported(replacement->fd) || close(take_descriptor(&replacement->fd)) < 0))
-            return -errno;
+        int result = replacement->fd >= 0 ? fsync_and_close(&replacement->fd) : 0;
+        if (result < 0)
+            return result;
     }
     return backing_sync_directory(replacer->fd);
 }

@@ -51,7 +51,8 @@ static bool sweep_entry(const char *name, void *context)
 static ssize_t sweep(const struct replacer *replacer, nlink_t twin_links)
 {
     struct sweep sweep = {replacer->fd, twin_links, 0};
-    return folder_scan(replacer->fd, sweep_entry, &sweep) ? (ssize_t)sweep.kept : -errno;
+    int result = scan_folder(replacer->fd, sweep_entry, &sweep);
+    return result < 0 ? result : (ssize_t)sweep.kept;
 }
 
 void replacer_expect_more_links(struct replacer *replacer)

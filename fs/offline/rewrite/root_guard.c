@@ -43,8 +43,9 @@ int root_guard_hold(struct root_guard *guard, const struct vault *vault)
     struct stat status;
     uint64_t names = 0;
     int fd = vault_root_fd(vault);
-    if (fstat(fd, &status) < 0 || !folder_scan(fd, add_name, &names))
-        return -errno;
+    int result = fstat(fd, &status) < 0 ? -errno : scan_folder(fd, add_name, &names);
+    if (result < 0)
+        return result;
     *guard = (struct root_guard){fd, status.st_mtim, status.st_mode & ALLPERMS};
     take_saved(guard, names);
     if ((guard->mode & S_IRWXU) != S_IRWXU)

@@ -47,7 +47,7 @@ static bool may_await_merge(const struct salvage *file)
     struct header_digest digest;
     bool found = false;
     if (header_digest(&digest, file->header) == VERDICT_OK)
-        (void)folder_scan(vault_root_fd(file->vault), look_for_vault_copy, &found);
+        (void)scan_folder(vault_root_fd(file->vault), look_for_vault_copy, &found);
     return found;
 }
 

@@ -23,8 +23,9 @@ static bool note_occupant(const char *name, void *occupied)
 static bool check_empty(int root_fd, const char *path, struct problem *problem)
 {
     bool occupied = false;
-    if (!folder_scan(root_fd, note_occupant, &occupied))
-        return fail(problem, STATUS_FAILED, "cannot list %s: %s", path, strerror(errno));
+    if (!check_result(problem, scan_folder(root_fd, note_occupant, &occupied), "cannot list %s",
+                      path))
+        return false;
     if (!occupied)
         return true;
     bool is_vault = faccessat(root_fd, VAULT_FILE_NAME, F_OK, 0) == 0;
@@ -56,13 +57,12 @@ bool vault_check_new(const char *path, struct problem *problem)
 static bool set_name_limit(struct keyring *keyring, int root_fd, const char *path, size_t name_max,
                            struct problem *problem)
 {
-    if (name_max == 0)
-        name_max = probe_name_max(root_fd, STORE_NAME_MIN, STORE_NAME_MAX);
-    if (name_max == 0)
-        return fail(problem, STATUS_FAILED,
-                    "cannot create a file with a name of %d bytes in %s: %s", STORE_NAME_MIN, path,
-                    strerror(errno));
-    keyring->name_limit = (unsigned)(name_max - CONFLICT_SUFFIX_ROOM);
+    int longest =
+        name_max ? (int)name_max : probe_name_max(root_fd, STORE_NAME_MIN, STORE_NAME_MAX);
+    if (!check_result(problem, longest, "cannot create a file with a name of %d bytes in %s",
+                      STORE_NAME_MIN, path))
+        return false;
+    keyring->name_limit = (unsigned)((size_t)longest - CONFLICT_SUFFIX_ROOM);
     return true;
 }
 
@@ -91,7 +91,7 @@ static bool make_folder(const char *path, struct keyring *keyring, size_t name_m
     if (mkdir(path, 0700) < 0)
         return errno == EEXIST ? fill_folder(path, keyring, name_max, problem)
                                : fail_to_create(path, problem);
-    bool ok = (sync_parent(path) || fail_to_create(path, problem)) &&
+    bool ok = check_result(problem, fsync_parent(path), "cannot create a vault at %s", path) &&
               fill_folder(path, keyring, name_max, problem);
     if (!ok)
         (void)rmdir(path);

@@ -6,9 +6,9 @@
 
 #include "crypto/base/secret.h"
 #include "fs/store/backing.h"
+#include "fs/store/reserved_names.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/whole_io.h"
-#include "fs/vault/keys/vault.h"
 
 /* Without O_NONBLOCK, a FIFO in its place would hang us. */
 #define OPEN_FLAGS (O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY)
@@ -56,9 +56,10 @@ bool loaded_vault_file_report(const struct loaded_vault_file *stored, enum verdi
     return fail(problem, STATUS_FAILED, "cannot open %s: out of memory", path);
 }
 
-static bool fail_to_read(const struct loaded_vault_file *stored, struct problem *problem)
+static bool fail_to_read(const struct loaded_vault_file *stored, long result,
+                         struct problem *problem)
 {
-    return fail(problem, STATUS_FAILED, "cannot read %s: %s", stored->path, strerror(errno));
+    return check_result(problem, result, "cannot read %s", stored->path);
 }
 
 static bool read_part(const struct loaded_vault_file *stored, uint8_t *bytes, size_t size,
@@ -67,10 +68,10 @@ static bool read_part(const struct loaded_vault_file *stored, uint8_t *bytes, si
     if (!bytes)
         return loaded_vault_file_report(stored, VERDICT_FAILED, problem);
     if (lseek(stored->fd, (off_t)offset, SEEK_SET) < 0)
-        return fail_to_read(stored, problem);
-    ssize_t count = read_whole(stored->fd, bytes, size);
+        return fail_to_read(stored, -errno, problem);
+    ssize_t count = read_fully(stored->fd, bytes, size);
     if (count < 0)
-        return fail_to_read(stored, problem);
+        return fail_to_read(stored, count, problem);
     return (size_t)count == size || loaded_vault_file_report(stored, VERDICT_CUT_OFF, problem);
 }
 
@@ -83,13 +84,13 @@ static bool fail_as_irregular(const struct loaded_vault_file *stored, struct pro
 static bool read_head(struct loaded_vault_file *stored, struct problem *problem)
 {
     if (stored->fd < 0 || fstat(stored->fd, &stored->status) < 0)
-        return fail_to_read(stored, problem);
+        return fail_to_read(stored, -errno, problem);
     if (!S_ISREG(stored->status.st_mode))
         return fail_as_irregular(stored, problem);
     uint8_t fixed[VAULT_FILE_FIXED_SIZE];
-    ssize_t count = read_whole(stored->fd, fixed, sizeof fixed);
+    ssize_t count = read_fully(stored->fd, fixed, sizeof fixed);
     if (count < 0)
-        return fail_to_read(stored, problem);
+        return fail_to_read(stored, count, problem);
     size_t size = 0;
     if (!loaded_vault_file_report(stored, vault_file_head_size(&size, fixed, (size_t)count),
                                   problem))

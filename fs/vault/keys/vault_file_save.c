@@ -29,12 +29,12 @@ static int open_lock_file(int root_fd)
         return fd;
     }
     if (errno != EEXIST)
-        return -1;
+        return -errno;
     fd = openat(root_fd, VAULT_LOCK_NAME, (flags & ~O_CREAT) | O_RDWR);
     /* It has just been deleted, or just been made and does not have its mode yet. */
     if (fd < 0 && (errno == ENOENT || errno == ESTALE || errno == EACCES))
-        errno = EAGAIN;
-    return fd;
+        return -EAGAIN;
+    return errno_result(fd);
 }
 
 /* Each holder deletes the file, so a lock on one that has lost its name is worth nothing. */
@@ -54,11 +54,9 @@ int vault_file_lock(int root_fd, const char *folder, struct problem *problem)
     int64_t deadline = clock_milliseconds() + LOCK_WAIT_MILLISECONDS;
     while (clock_milliseconds() < deadline) {
         AUTO_CLOSE int fd = open_lock_file(root_fd);
-        if (fd < 0 && errno != EAGAIN) {
-            fail(problem, STATUS_FAILED, "cannot create %s/" VAULT_LOCK_NAME ": %s", folder,
-                 strerror(errno));
+        if (fd != -EAGAIN &&
+            !check_result(problem, fd, "cannot create %s/" VAULT_LOCK_NAME, folder))
             return -1;
-        }
         if (fd >= 0 && flock_before(fd, LOCK_EX, deadline) && still_named(root_fd, fd))
             return take_descriptor(&fd);
         sleep_milliseconds(1);
@@ -100,17 +98,18 @@ static mode_t first_mode(int root_fd)
            (folder.st_mode & S_IWOTH ? S_IROTH : 0);
 }
 
-static bool write_draft(int root_fd, const char *name, struct span bytes,
-                        const struct loaded_vault_file *old)
+static int write_draft(int root_fd, const char *name, struct span bytes,
+                       const struct loaded_vault_file *old)
 {
     AUTO_CLOSE int fd = openat(root_fd, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-    if (fd < 0 || !write_whole(fd, bytes.data, bytes.size))
-        return false;
+    int result = fd < 0 ? -errno : write_fully(fd, bytes.data, bytes.size);
+    if (result < 0)
+        return result;
     if (old)
         copy_access(fd, old);
     else
         (void)fchmod(fd, first_mode(root_fd));
-    return sync_if_supported(fd) && close(take_descriptor(&fd)) == 0;
+    return fsync_and_close(&fd);
 }
 
 /* A sync client, or a machine that our lock does not reach, may have written its own. */
@@ -134,22 +133,23 @@ static bool delete_abandoned_draft(const char *name, void *root_fd)
     return true;
 }
 
-static bool fail_to_write(const char *folder, struct problem *problem)
+static bool fail_to_write(const char *folder, int result, struct problem *problem)
 {
     return fail(problem, STATUS_FAILED,
                 "cannot write %s/" VAULT_FILE_NAME ": %s; nothing was changed", folder,
-                strerror(errno));
+                strerror(-result));
 }
 
 static bool put_in_place(int root_fd, const char *folder, const char *draft, struct span bytes,
                          const struct loaded_vault_file *old, struct problem *problem)
 {
-    if (!write_draft(root_fd, draft, bytes, old))
-        return fail_to_write(folder, problem);
+    int result = write_draft(root_fd, draft, bytes, old);
+    if (result < 0)
+        return fail_to_write(folder, result, problem);
     if (old && !still_in_place(root_fd, folder, old, problem))
         return false;
     return renameat(root_fd, draft, root_fd, VAULT_FILE_NAME) == 0 ||
-           fail_to_write(folder, problem);
+           fail_to_write(folder, -errno, problem);
 }
 
 bool vault_file_save(int root_fd, const char *folder, const struct keyring *keyring,
@@ -161,12 +161,11 @@ bool vault_file_save(int root_fd, const char *folder, const struct keyring *keyr
     if (!bytes || !draft)
         return fail(problem, STATUS_FAILED,
                     "cannot seal the keyring: out of memory, or a public key is not valid");
-    (void)folder_scan(root_fd, delete_abandoned_draft, &root_fd);
+    (void)scan_folder(root_fd, delete_abandoned_draft, &root_fd);
     if (!put_in_place(root_fd, folder, draft, (struct span){bytes, size}, old, problem)) {
         (void)unlinkat(root_fd, draft, 0);
         return false;
     }
-    return sync_if_supported(root_fd) ||
-           fail(problem, STATUS_FAILED, "%s has changed, but may not be on the disk: %s", folder,
-                strerror(errno));
+    return check_result(problem, fsync_if_supported(root_fd),
+                        "%s has changed, but may not be on the disk", folder);
 }
