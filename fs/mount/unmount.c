@@ -18,7 +18,7 @@ static bool refuse(const char *mount_point, bool is_busy, const char *why, struc
 static int spawn_fusermount(pid_t *child, const char *mount_point, enum unmount_mode mode,
                             int error_fd)
 {
-    const char *words[] = {"fusermount3", mode == UNMOUNT_LAZILY ? "-uz" : "-u", "--", mount_point,
+    const char *words[] = {"fusermount3", mode == UNMOUNT_DEAD ? "-uz" : "-u", "--", mount_point,
                            NULL};
     posix_spawn_file_actions_t actions;
     int error = posix_spawn_file_actions_init(&actions);
@@ -57,7 +57,7 @@ bool unmount_path(const char *mount_point, enum unmount_mode mode, struct proble
 {
     if (geteuid() != 0)
         return run_fusermount(mount_point, mode, problem);
-    int flags = UMOUNT_NOFOLLOW | (mode == UNMOUNT_LAZILY ? MNT_DETACH : 0);
+    int flags = UMOUNT_NOFOLLOW | (mode == UNMOUNT_DEAD ? MNT_FORCE | MNT_DETACH : 0);
     return umount2(mount_point, flags) == 0 ||
            refuse(mount_point, errno == EBUSY, strerror(errno), problem);
 }

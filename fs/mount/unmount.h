@@ -6,8 +6,8 @@
 enum unmount_mode {
     /* Fails with STATUS_BUSY while any process has a file or its working directory there. */
     UNMOUNT_UNLESS_BUSY,
-    /* Frees the path at once. Those who use the mount keep it. */
-    UNMOUNT_LAZILY,
+    /* Frees the path at once, whoever uses it. For a mount whose daemon is gone. */
+    UNMOUNT_DEAD,
 };
 
 bool unmount_path(const char *mount_point, enum unmount_mode mode, struct problem *problem);

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/statfs.h>
 #include <sys/wait.h>
@@ -47,6 +48,24 @@ bool survey_finds_dead(const struct mount_entry *entry)
     return answer.revents & POLLIN;
 }
 
+/* A killed daemon keeps its descriptors for as long as one of its threads is stuck in the kernel.
+ * The signal shows as pending until then. */
+static bool was_killed(pid_t daemon)
+{
+    char line[256];
+    (void)snprintf(line, sizeof line, "/proc/%d/status", daemon);
+    FILE *status = fopen(line, "re");
+    if (!status)
+        return false;
+    bool killed = false;
+    while (fgets(line, sizeof line, status)) {
+        if (strncmp(line, "ShdPnd:", strlen("ShdPnd:")) == 0)
+            killed = strtoull(line + strlen("ShdPnd:"), NULL, 16) >> (SIGKILL - 1) & 1;
+    }
+    (void)fclose(status);
+    return killed;
+}
+
 enum mount_state survey_mount(struct status_connection *connection, const struct mount_entry *entry)
 {
     *connection = (struct status_connection){.fd = -1};
@@ -62,5 +81,7 @@ enum mount_state survey_mount(struct status_connection *connection, const struct
         if (!status_socket_connect(connection, entry))
             return MOUNT_UNKNOWN;
     }
-    return connection->has_report ? MOUNT_RUNNING : MOUNT_NOT_RESPONDING;
+    if (connection->has_report)
+        return MOUNT_RUNNING;
+    return was_killed(connection->daemon) ? MOUNT_DEAD : MOUNT_NOT_RESPONDING;
 }

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/syscall.h>
+#include <sys/sysmacros.h>
 
 #include "fs/cli/options.h"
 #include "fs/mount/command/actions.h"
@@ -104,6 +105,18 @@ static bool await_outcome(struct status_connection *connection, const char *moun
                 connection->report.reason);
 }
 
+/* Aborting the connection frees those who still wait for an answer. Only root can do that through
+ * umount2(), but the mount's owner may through this file. */
+static bool clear_dead(const struct mount_entry *entry, struct problem *problem)
+{
+    char path[64];
+    (void)snprintf(path, sizeof path, "/sys/fs/fuse/connections/%u/abort", minor(entry->device));
+    AUTO_CLOSE int fd = open(path, O_WRONLY | O_CLOEXEC);
+    if (fd >= 0)
+        (void)!write(fd, "1", 1);
+    return unmount_path(entry->mount_point, UNMOUNT_DEAD, problem);
+}
+
 static bool unmount_and_wait(const struct mount_table *table, const struct mount_entry *entry,
                              struct status_connection *connection, struct problem *problem)
 {
@@ -111,7 +124,7 @@ static bool unmount_and_wait(const struct mount_table *table, const struct mount
         log_line("waiting for process %d, which is stopped or waits for its store",
                  connection->daemon);
         if (status_socket_receive(connection, -1) < 0 && survey_finds_dead(entry))
-            return unmount_path(entry->mount_point, UNMOUNT_LAZILY, problem);
+            return clear_dead(entry, problem);
     }
     /* Opened while the daemon is known to live, so it cannot be another process by then. */
     AUTO_CLOSE int process_fd = (int)syscall(SYS_pidfd_open, connection->daemon, 0);
@@ -135,12 +148,12 @@ static bool unmount_entry(const struct mount_table *table, const struct mount_en
     struct status_connection connection;
     enum mount_state state = survey_mount(&connection, entry);
     AUTO_CLOSE int connection_fd = connection.fd;
-    if (connection_fd >= 0)
+    if (connection_fd >= 0 && state != MOUNT_DEAD)
         return unmount_and_wait(table, entry, &connection, problem);
     /* A dead mount that had -o subtype cannot be told from those of other programs. */
     if (state == MOUNT_DEAD ||
         (state == MOUNT_FOREIGN && mount_entry_is_fuse(entry) && survey_finds_dead(entry)))
-        return unmount_path(entry->mount_point, UNMOUNT_LAZILY, problem);
+        return clear_dead(entry, problem);
     if (state == MOUNT_FOREIGN)
         return fail(problem, STATUS_BAD_MOUNT_POINT,
                     "%s is not a pcafs mount but of type %s; use umount", entry->mount_point,
