@@ -72,9 +72,13 @@ bool key_file_read(struct key_file *file, const char *path, struct problem *prob
     struct text_file text;
     if (!text_file_read(&text, path, KEY_TEXT_MAX, "key file", STATUS_BAD_KEY_FILE, problem))
         return false;
+    bool is_empty = strspn(text.text, " \t\r\n") == text.size;
     enum verdict verdict = key_file_parse(file, text.text, text.size);
     text_file_free(&text);
-    key_file_report(file, path, verdict, problem);
+    if (is_empty)
+        fail(problem, STATUS_BAD_KEY_FILE, "the key file %s is empty; copy it again", path);
+    else
+        key_file_report(file, path, verdict, problem);
     return verdict == VERDICT_OK;
 }
 
@@ -83,7 +87,7 @@ static bool read_kind(struct key_file *file, const char *path, enum key_kind wan
                       struct problem *problem)
 {
     static const char *const remedies[] = {
-        [KEY_PUBLIC] = "give the .pub file",
+        [KEY_PUBLIC] = "give the .pub file; pcafs-keytool pubkey makes a lost one again",
         [KEY_SECRET] = "give the .key file",
         [KEY_WRITE] = "pcafs-keytool write-key makes one",
     };

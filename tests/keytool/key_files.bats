@@ -83,6 +83,8 @@ fingerprint() {
     refute_contains "$output" horse
     assert_fails 13 'No such file' as_member missing list
     assert_refused 13 'is cut off' keytool add --recipient gap.pub
+    : >empty.pub
+    assert_refused 13 'empty.pub is empty' keytool add --recipient empty.pub
     assert_refused 13 'several keys' keytool add --recipient two.pub
     assert_refused 13 'is a secret key, but a public key is needed' keytool add --recipient alice.key
 }
