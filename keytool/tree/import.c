@@ -8,6 +8,7 @@
 #include "fs/cli/options.h"
 #include "fs/offline/import/source.h"
 #include "fs/util/cleanup.h"
+#include "fs/util/clock.h"
 #include "fs/util/log.h"
 #include "fs/vault/keys/mount_lock.h"
 #include "keytool/common/commands.h"
@@ -15,6 +16,8 @@
 #include "keytool/common/keyholder.h"
 #include "keytool/tree/findings.h"
 #include "keytool/tree/import_report.h"
+
+#define SIGNAL_REPEAT_MS 500
 
 struct arguments {
     struct keyholder holder;
@@ -24,18 +27,29 @@ struct arguments {
 
 static atomic_int caught_signal;
 
-static void note_signal(int number)
+static void die_of(int number)
 {
-    caught_signal = number;
+    (void)signal(number, SIG_DFL);
+    (void)raise(number);
 }
 
-/* The first signal lets the import tidy up, and a second ends it at once. One that is ignored, as
- * under nohup, stays so. */
+/* The first signal lets the import tidy up, and a later one ends it at once. timeout(1) sends two
+ * in a row, which count as one. */
+static void note_signal(int number)
+{
+    static _Atomic int64_t first_at;
+    int64_t none = 0;
+    if (atomic_compare_exchange_strong(&first_at, &none, clock_milliseconds()))
+        caught_signal = number;
+    else if (clock_milliseconds() - first_at > SIGNAL_REPEAT_MS)
+        die_of(number);
+}
+
+/* A signal that is ignored, as under nohup, stays so. */
 static void catch_signals(void)
 {
     static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
-    const struct sigaction action = {.sa_handler = note_signal,
-                                     .sa_flags = (int)(SA_RESTART | SA_RESETHAND)};
+    const struct sigaction action = {.sa_handler = note_signal, .sa_flags = SA_RESTART};
     for (size_t i = 0; i < ARRAY_LENGTH(numbers); i++) {
         struct sigaction old;
         if (sigaction(numbers[i], NULL, &old) == 0 && old.sa_handler != SIG_IGN)
@@ -48,7 +62,7 @@ static void pass_signal_on(const struct problem *problem)
 {
     log_line("%s", problem->text);
     (void)fflush(stdout);
-    (void)raise(caught_signal);
+    die_of(caught_signal);
 }
 
 static bool check_into(const char *into, struct problem *problem)

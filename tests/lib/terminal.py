@@ -4,6 +4,8 @@
 Runs the command on a new terminal. After each prompt it types the answer and Enter. The answers
 ^C and ^Z are those keys, and SIGTERM is that signal. A stopped command is continued at once.
 Prints the screen, then "[echo on]" or "[echo off]", and exits as a shell would report the command.
+With TERMINAL_AWAITS_NO_ECHO set it types only once the echo is off, for programs that prompt first
+and then throw away what has been typed.
 """
 
 import fcntl
@@ -12,6 +14,7 @@ import select
 import signal
 import sys
 import termios
+import time
 
 PATIENCE_SECONDS = 120
 
@@ -53,6 +56,14 @@ def read_until(keyboard, text):
     sys.stdout.buffer.write(screen.replace(b"\r\n", b"\n"))
 
 
+def await_no_echo(terminal):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while echo_state(terminal) == "echo on":
+        if time.monotonic() > deadline:
+            sys.exit("the echo stayed on")
+        time.sleep(0.01)
+
+
 def answer(keyboard, text):
     if text == b"SIGTERM":
         os.killpg(os.tcgetpgrp(keyboard), signal.SIGTERM)
@@ -70,6 +81,8 @@ def main():
         run_as_job(terminal, sys.argv[split + 1 :])
     for prompt, text in zip(dialogue[::2], dialogue[1::2]):
         read_until(keyboard, prompt)
+        if "TERMINAL_AWAITS_NO_ECHO" in os.environ:
+            await_no_echo(terminal)
         answer(keyboard, text)
     read_until(keyboard, b"[echo o")
     read_until(keyboard, b"\n")
