@@ -78,12 +78,12 @@ static bool tell_of_vault(const struct subject *subject, bool is_folder, struct 
 
 static bool tell_of_stored_file(const struct subject *subject, struct problem *problem)
 {
-    enum verdict verdict = record_check_start(subject->bytes, subject->size, HEADER_MAGIC);
+    enum verdict verdict = header_check_start(subject->bytes, subject->size);
     if (verdict == VERDICT_OK && subject->size < HEADER_SIZE)
         verdict = VERDICT_CUT_OFF;
     if (!ciphertext_report(subject->path, verdict, problem))
         return false;
-    struct facts facts = begin(subject, "stored file");
+    struct facts facts = begin_in_format(subject, "stored file", header_version(subject->bytes));
     fact_number(&facts, "generation", header_generation(subject->bytes));
     fact_flag(&facts, "sparse", header_flags(subject->bytes) & HEADER_FLAG_SPARSE);
     facts_end(&facts);

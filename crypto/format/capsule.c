@@ -26,30 +26,12 @@ bool agreement_recover(struct agreement *agreement, const uint8_t capsule[CAPSUL
     return x25519(agreement->result, identity->x25519, agreement->share);
 }
 
-static bool take_c2(uint8_t c2[MCELIECE_WORD_SIZE], struct mceliece_coins *coins,
-                    const struct public_key *recipient, struct c2_stock *stock)
-{
-    if (stock->count == 0) {
-        if (!mceliece_encapsulate_many(stock->c2, stock->coins, C2_STOCK_SIZE, recipient->matrix))
-            return false;
-        stock->count = C2_STOCK_SIZE;
-    }
-    size_t last = --stock->count;
-    memcpy(c2, stock->c2[last], MCELIECE_WORD_SIZE);
-    *coins = stock->coins[last];
-    secret_wipe(&stock->coins[last], sizeof *coins);
-    return true;
-}
-
 bool capsule_make(uint8_t capsule[CAPSULE_SIZE], struct capsule_secret *secret,
-                  const struct agreement *agreement, const struct public_key *recipient,
-                  struct c2_stock *stock)
+                  const struct agreement *agreement, const struct public_key *recipient)
 {
     memcpy(capsule, agreement->share, X25519_SIZE);
     memcpy(secret->result, agreement->result, X25519_SIZE);
-    uint8_t *c2 = capsule + X25519_SIZE;
-    return stock ? take_c2(c2, &secret->coins, recipient, stock)
-                 : mceliece_encapsulate(c2, &secret->coins, recipient->matrix);
+    return mceliece_encapsulate(capsule + X25519_SIZE, &secret->coins, recipient->matrix);
 }
 
 bool capsule_open(struct capsule_secret *secret, const uint8_t capsule[CAPSULE_SIZE],

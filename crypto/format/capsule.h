@@ -22,19 +22,11 @@ struct capsule_secret {
     uint8_t result[X25519_SIZE];
 };
 
-/* C2s for one recipient that were made ahead, since a batch costs half as much for each. Start it
- * as zero. Each is wiped as it is taken. */
-#define C2_STOCK_SIZE 16
-struct c2_stock {
-    size_t count;
-    uint8_t c2[C2_STOCK_SIZE][MCELIECE_WORD_SIZE];
-    struct mceliece_coins coins[C2_STOCK_SIZE];
-};
-
-/* stock may be NULL. */
+/* C2 is drawn in this call. One that was made ahead would be used twice by a virtual machine that
+ * is restored twice. On failure both outputs are undefined, and the caller still wipes the secret.
+ */
 bool capsule_make(uint8_t capsule[CAPSULE_SIZE], struct capsule_secret *secret,
-                  const struct agreement *agreement, const struct public_key *recipient,
-                  struct c2_stock *stock);
+                  const struct agreement *agreement, const struct public_key *recipient);
 
 /* False if C2 is not for this identity. */
 bool capsule_open(struct capsule_secret *secret, const uint8_t capsule[CAPSULE_SIZE],

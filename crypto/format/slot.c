@@ -24,8 +24,7 @@ bool slot_seal(uint8_t slot[SLOT_SIZE], const char *label, const uint8_t key[SLO
     struct capsule_secret hidden;
     struct block_cipher *cipher = NULL;
     uint8_t nonce[BLOCK_NONCE_SIZE];
-    if (agreement_make(&agreement, recipient) &&
-        capsule_make(slot, &hidden, &agreement, recipient, NULL))
+    if (agreement_make(&agreement, recipient) && capsule_make(slot, &hidden, &agreement, recipient))
         cipher = slot_cipher(label, &hidden, key_hash, slot);
     bool ok = cipher && random_bytes(nonce, sizeof nonce) &&
               blocks_seal(cipher, slot + CAPSULE_SIZE, key, SLOT_KEY_SIZE, 0, 1, nonce);

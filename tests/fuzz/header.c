@@ -12,9 +12,21 @@ static struct generations *generations;
 static struct identity *identity;
 static struct message_header message;
 
-/* The second is the first with the sparse flag. */
-static uint8_t genuine[2][HEADER_SIZE];
-static struct file_keys genuine_keys;
+/* A file of format 1, and of format 2 a member's and a write key's. */
+static struct sample {
+    struct header_secrets secrets;
+    /* The second is the first with the sparse flag. */
+    uint8_t headers[2][HEADER_SIZE];
+    struct file_keys keys;
+} samples[3];
+
+static const struct sample *genuine(const uint8_t header[HEADER_SIZE])
+{
+    for (size_t i = 0; i < 2 * ARRAY_LENGTH(samples); i++)
+        if (memcmp(header, samples[i / 2].headers[i % 2], HEADER_SIZE) == 0)
+            return &samples[i / 2];
+    return NULL;
+}
 
 static void any_header(struct reader *input)
 {
@@ -22,9 +34,9 @@ static void any_header(struct reader *input)
     struct file_keys keys;
     take_bytes(input, header, sizeof header);
     int result = generations_open_header(generations, header, &keys);
-    if (memcmp(header, genuine[0], HEADER_SIZE) == 0 ||
-        memcmp(header, genuine[1], HEADER_SIZE) == 0)
-        REQUIRE(result == 0 && memcmp(&keys, &genuine_keys, sizeof keys) == 0);
+    const struct sample *sample = genuine(header);
+    if (sample)
+        REQUIRE(result == 0 && memcmp(&keys, &sample->keys, sizeof keys) == 0);
     else
         REQUIRE(result == -EIO || result == -ENOKEY || result == -EPROTONOSUPPORT);
 }
@@ -39,17 +51,22 @@ static void authentic_header(struct reader *input)
     take_bytes(input, header, sizeof header);
     if (header_digest(&digest, header) != VERDICT_OK)
         return;
+    const struct sample *like = &samples[header_version(header) == 1 ? 0
+                                         : header_is_members(header) ? 1
+                                                                     : 2];
     unsigned flags = header_flags(header);
-    REQUIRE(header_set_flags(header, flags, &digest, keyring_newest(keyring)->secret));
-    bool same = flags <= HEADER_FLAG_SPARSE && memcmp(header, genuine[flags], HEADER_SIZE) == 0;
+    REQUIRE(header_set_flags(header, flags, &digest, &like->secrets, &like->keys));
+    bool same = genuine(header) == like;
     if (generations_open_header(generations, header, &keys) < 0) {
         REQUIRE(!same);
         return;
     }
     REQUIRE(flags <= HEADER_FLAG_SPARSE);
-    REQUIRE(memcmp(header_capsule(header) + X25519_SIZE, header_capsule(genuine[0]) + X25519_SIZE,
-                   MCELIECE_WORD_SIZE) == 0);
-    REQUIRE((memcmp(&keys, &genuine_keys, sizeof keys) == 0) == same);
+    /* In version 2 the tag of the flags shows that the keys have changed. */
+    REQUIRE(same || header_version(header) == 1);
+    REQUIRE(memcmp(header_capsule(header) + X25519_SIZE,
+                   header_capsule(like->headers[0]) + X25519_SIZE, MCELIECE_WORD_SIZE) == 0);
+    REQUIRE((memcmp(&keys, &like->keys, sizeof keys) == 0) == same);
 }
 
 static bool opens_as_message(struct span bytes)
@@ -106,17 +123,33 @@ static void prepare_message(void)
     ADD_SEED(authentic_message, {message.bytes, message.filled});
 }
 
+static void prepare_sample(struct sample *sample, const struct generation *generation,
+                           bool is_members)
+{
+    struct public_key *key = public_key_of_seed(generation->seed);
+    struct agreement agreement;
+    sample->secrets =
+        (struct header_secrets){generation->format, generation->number, generation->secret,
+                                is_members ? generation->seed : NULL};
+    REQUIRE(key && agreement_make(&agreement, key) &&
+            header_make(sample->headers[0], &sample->keys, &sample->secrets, &agreement, key));
+    public_key_free(key);
+    memcpy(sample->headers[1], sample->headers[0], HEADER_SIZE);
+    REQUIRE(generations_set_header_flags(generations, sample->headers[1], HEADER_FLAG_SPARSE,
+                                         &sample->keys) == 0);
+    for (size_t i = 0; i < 2; i++) {
+        ADD_SEED(any_header, {sample->headers[i], HEADER_SIZE});
+        ADD_SEED(authentic_header, {sample->headers[i], HEADER_SIZE});
+    }
+}
+
 void fuzz_prepare(void)
 {
     keyring = keyring_new(1);
-    REQUIRE(keyring_rotate(keyring) == VERDICT_OK);
+    REQUIRE(keyring_upgrade(keyring) == VERDICT_OK);
     generations = generations_of_keyring(keyring);
-    REQUIRE(generations_new_header(generations, genuine[0], &genuine_keys) == 0);
-    memcpy(genuine[1], genuine[0], HEADER_SIZE);
-    REQUIRE(generations_set_header_flags(generations, genuine[1], HEADER_FLAG_SPARSE) == 0);
-    for (size_t i = 0; i < 2; i++) {
-        ADD_SEED(any_header, {genuine[i], HEADER_SIZE});
-        ADD_SEED(authentic_header, {genuine[i], HEADER_SIZE});
-    }
+    prepare_sample(&samples[0], &keyring->generations[0], true);
+    prepare_sample(&samples[1], keyring_newest(keyring), true);
+    prepare_sample(&samples[2], keyring_newest(keyring), false);
     prepare_message();
 }

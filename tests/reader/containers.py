@@ -12,6 +12,7 @@ from primitives import require, require_version_1, siv_open
 
 HEADER = 916
 SPARSE = 1
+MEMBER = 1
 EXPOSED, FORMAT_1 = 1, 2
 BODY_SIZES = {1: SLOT, 2: SLOT + SEALED_SEED}
 SLOT_KIND_OF_MEMBER = {1: 1, 2: 2, 3: 1}
@@ -104,17 +105,16 @@ class Keyring:
 
     def open_header(self, header: bytes) -> bytes:
         require(header[:8] == b"PCAFSFIL", "damaged: no header")
-        require_version_1(little(header[8:10]))
+        version = little(header[8:10])
+        require(version <= 2, "newer format")
+        require(version > 0, "damaged: version 0")
         require(len(header) == HEADER, "damaged: the header is cut off")
-        digest = derive(32, "header digest", header[:10], header[12:16], header[48:])
         candidates = [g for g in self.generations if g.number == little(header[12:16])]
         require(candidates, "its generation is not in the keyring")
+        open_version = open_header_1 if version == 1 else open_header_2
         for generation in candidates:
-            mac = derive(32, "header mac", generation.secret, digest, header[10:12])
-            if hmac.compare_digest(mac, header[16:48]):
-                require(little(header[10:12]) & ~SPARSE == 0, "newer format")
-                secret = generation.identity.open_capsule(header[48:])
-                return derive(64, "file keys", secret, generation.secret, digest)
+            if generation.format == version and (keys := open_version(header, generation)):
+                return keys
         raise Rejected("damaged: the header is not authentic")
 
     def decrypt_file(self, file: BinaryIO, out: BinaryIO) -> None:
@@ -123,12 +123,42 @@ class Keyring:
             return
         keys = self.open_header(header)
         for index, stored in stored_blocks(file):
-            if little(header[10:12]) & SPARSE and stored == bytes(STORED_BLOCK):
+            if header[10] & SPARSE and stored == bytes(STORED_BLOCK):
                 out.seek(BLOCK, os.SEEK_CUR)
             else:
                 require(index or len(stored) > OVERHEAD, "damaged: the size is not valid")
                 out.write(open_block(keys, index, stored))
         out.truncate()
+
+
+def open_header_1(header: bytes, generation: Generation) -> bytes | None:
+    """The file's keys, or None if the MAC is not this generation's."""
+    digest = derive(32, "header digest", header[:10], header[12:16], header[48:])
+    mac = derive(32, "header mac", generation.secret, digest, header[10:12])
+    if not hmac.compare_digest(mac, header[16:48]):
+        return None
+    require(little(header[10:12]) & ~SPARSE == 0, "newer format")
+    secret = generation.identity.open_capsule(header[48:])
+    return derive(64, "file keys", secret, generation.secret, digest)
+
+
+def open_header_2(header: bytes, generation: Generation) -> bytes | None:
+    flags, maker, tag = header[10:11], header[11], header[32:48]
+    digest = derive(32, "header digest", header[:10], header[11:16], header[48:], version=2)
+    if maker == MEMBER:
+        mac = derive(16, "member mac", generation.seed, digest, flags, tag, version=2)
+    else:
+        mac = derive(16, "header mac", generation.secret, digest, flags, tag, version=2)
+    if not hmac.compare_digest(mac, header[16:32]):
+        return None
+    require(flags[0] & ~SPARSE == 0 and maker <= MEMBER, "newer format")
+    secret = generation.identity.open_capsule(header[48:])
+    keys = derive(64, "file keys", secret, generation.secret, digest, version=2)
+    require(
+        hmac.compare_digest(derive(16, "header flags", keys, flags, version=2), tag),
+        "damaged: the header's flags are not authentic",
+    )
+    return keys
 
 
 def check_members(fields: Fields, slot_kinds: list[int]) -> None:

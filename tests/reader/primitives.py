@@ -51,8 +51,8 @@ class Fields:
         require(self.offset == len(self.data), f"damaged: {self.what} has bytes left over")
 
 
-def derive(size: int, label: str, *parts: bytes) -> bytes:
-    return hashlib.shake_256(f"pcafs 1 {label}\0".encode() + b"".join(parts)).digest(size)
+def derive(size: int, label: str, *parts: bytes, version: int = 1) -> bytes:
+    return hashlib.shake_256(f"pcafs {version} {label}\0".encode() + b"".join(parts)).digest(size)
 
 
 def siv_open(key: bytes, associated: bytes, sealed: bytes) -> bytes:

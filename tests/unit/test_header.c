@@ -1,6 +1,8 @@
 #include <setjmp.h>
 #include <stdarg.h>
 #include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "crypto/base/bytes.h"
 #include "crypto/base/secret.h"
@@ -18,19 +20,23 @@ static struct {
     struct write_key *write_key;
     struct identity *generation;
     struct identity *stranger;
+    uint8_t seed[SEED_SIZE];
+    struct header_secrets as_write_key;
+    struct header_secrets as_member;
     uint8_t header[HEADER_SIZE];
     struct file_keys keys;
     uint8_t block[sizeof CONTENT + BLOCK_OVERHEAD];
 } made;
 
 static void make_header(uint8_t header[HEADER_SIZE], struct file_keys *keys,
-                        const struct agreement *agreement, struct c2_stock *stock)
+                        const struct header_secrets *secrets)
 {
-    assert_true(header_make(header, keys, 1, made.write_key->generation_secret, agreement,
-                            &made.write_key->public_key, stock));
+    struct agreement agreement;
+    assert_true(agreement_make(&agreement, &made.write_key->public_key));
+    assert_true(header_make(header, keys, secrets, &agreement, &made.write_key->public_key));
 }
 
-static int make_file(void **state)
+static int make_keys(void **state)
 {
     (void)state;
     struct keyring *keyring = keyring_new(1);
@@ -39,11 +45,20 @@ static int make_file(void **state)
     made.write_key = write_key_new(keyring);
     made.generation = identity_expand(keyring_newest(keyring)->seed, NULL);
     made.stranger = identity_expand(random, NULL);
+    memcpy(made.seed, keyring_newest(keyring)->seed, SEED_SIZE);
     keyring_free(keyring);
+    return 0;
+}
 
-    struct agreement agreement;
-    assert_true(agreement_make(&agreement, &made.write_key->public_key));
-    make_header(made.header, &made.keys, &agreement, NULL);
+static int make_file(unsigned version)
+{
+    uint8_t random[BLOCK_NONCE_SIZE];
+    seeded_bytes(random, sizeof random);
+    made.as_write_key =
+        (struct header_secrets){version, 1, made.write_key->generation_secret, NULL};
+    made.as_member = made.as_write_key;
+    made.as_member.seed = made.seed;
+    make_header(made.header, &made.keys, &made.as_write_key);
     struct block_cipher *cipher = block_cipher_new(&made.keys);
     assert_true(
         blocks_seal(cipher, made.block, (const uint8_t *)CONTENT, sizeof CONTENT, 0, 1, random));
@@ -51,7 +66,19 @@ static int make_file(void **state)
     return 0;
 }
 
-static int free_file(void **state)
+static int in_version_1(void **state)
+{
+    (void)state;
+    return make_file(1);
+}
+
+static int in_version_2(void **state)
+{
+    (void)state;
+    return make_file(2);
+}
+
+static int free_keys(void **state)
 {
     (void)state;
     secret_free(made.write_key);
@@ -63,9 +90,7 @@ static int free_file(void **state)
 static enum verdict authenticate(struct header_digest *digest, const uint8_t header[HEADER_SIZE])
 {
     enum verdict verdict = header_digest(digest, header);
-    return verdict == VERDICT_OK
-               ? header_authenticate(header, digest, made.write_key->generation_secret)
-               : verdict;
+    return verdict == VERDICT_OK ? header_authenticate(header, digest, &made.as_member) : verdict;
 }
 
 static bool opens_block(const struct file_keys *keys)
@@ -84,8 +109,7 @@ static bool opens_file(const uint8_t header[HEADER_SIZE], const struct identity 
     struct file_keys keys;
     return authenticate(&digest, header) == VERDICT_OK &&
            agreement_recover(&agreement, header_capsule(header), identity) &&
-           header_open(&keys, header, &digest, made.write_key->generation_secret, &agreement,
-                       identity) &&
+           header_open(&keys, header, &digest, &made.as_member, &agreement, identity) &&
            opens_block(&keys);
 }
 
@@ -128,6 +152,7 @@ static void the_keys_take_r_and_e_and_the_x25519_result(void **state)
     assert_true(agreement_recover(&agreement, capsule, made.generation));
     assert_true(capsule_open(&whole, capsule, &agreement, made.generation));
 
+    const char *label = made.as_member.version == 1 ? "pcafs 1 file keys" : "pcafs 2 file keys";
     struct capsule_secret guesses[] = {whole, whole, whole, whole};
     memset(guesses[1].result, 0, X25519_SIZE);
     memset(guesses[2].coins.e, 0, MCELIECE_WORD_SIZE);
@@ -135,7 +160,7 @@ static void the_keys_take_r_and_e_and_the_x25519_result(void **state)
            MCELIECE_MESSAGE_SIZE);
     for (size_t i = 0; i < ARRAY_LENGTH(guesses); i++) {
         struct file_keys keys;
-        assert_true(DERIVE(&keys, sizeof keys, "pcafs 1 file keys", {&guesses[i], sizeof whole},
+        assert_true(DERIVE(&keys, sizeof keys, label, {&guesses[i], sizeof whole},
                            {made.write_key->generation_secret, GENERATION_SECRET_SIZE},
                            {&digest, sizeof digest}));
         assert_int_equal(opens_block(&keys), i == 0);
@@ -150,10 +175,11 @@ static void every_bit_is_authenticated(void **state)
         struct header_digest digest;
         memcpy(header, made.header, HEADER_SIZE);
         header[bit / 8] ^= (uint8_t)(1U << bit % 8);
-        enum verdict expected = bit < 64    ? VERDICT_FOREIGN
-                                : bit == 64 ? VERDICT_DAMAGED
-                                : bit < 80  ? VERDICT_NEWER
-                                            : VERDICT_WRONG_KEY;
+        unsigned version = header_version(header);
+        enum verdict expected = bit < 64       ? VERDICT_FOREIGN
+                                : version == 0 ? VERDICT_DAMAGED
+                                : version > 2  ? VERDICT_NEWER
+                                               : VERDICT_WRONG_KEY;
         assert_int_equal(authenticate(&digest, header), expected);
     }
 }
@@ -165,13 +191,13 @@ static void flags_change_without_the_keys(void **state)
     struct header_digest digest;
     memcpy(header, made.header, HEADER_SIZE);
     assert_int_equal(header_digest(&digest, header), VERDICT_OK);
-    const uint8_t *secret = made.write_key->generation_secret;
-    assert_true(header_set_flags(header, HEADER_FLAG_SPARSE, &digest, secret));
+    assert_true(
+        header_set_flags(header, HEADER_FLAG_SPARSE, &digest, &made.as_write_key, &made.keys));
     assert_int_equal(header_flags(header), HEADER_FLAG_SPARSE);
     assert_memory_equal(header_capsule(header), header_capsule(made.header), CAPSULE_SIZE);
     assert_true(opens_file(header, made.generation));
 
-    assert_true(header_set_flags(header, 2, &digest, secret));
+    assert_true(header_set_flags(header, 2, &digest, &made.as_write_key, &made.keys));
     assert_int_equal(authenticate(&digest, header), VERDICT_NEWER);
 }
 
@@ -182,30 +208,90 @@ static void files_with_one_share_have_their_own_c2_and_keys(void **state)
     uint8_t header[HEADER_SIZE];
     struct file_keys keys;
     assert_true(agreement_recover(&agreement, header_capsule(made.header), made.generation));
-    make_header(header, &keys, &agreement, NULL);
+    assert_true(
+        header_make(header, &keys, &made.as_write_key, &agreement, &made.write_key->public_key));
     assert_memory_equal(header_capsule(header), header_capsule(made.header), X25519_SIZE);
     assert_memory_not_equal(header_capsule(header), header_capsule(made.header), CAPSULE_SIZE);
     assert_false(opens_block(&keys));
 }
 
-static void a_stock_gives_each_c2_once_and_keeps_nothing_of_it(void **state)
+static void flags_take_the_files_own_keys(void **state)
 {
     (void)state;
-    static struct c2_stock stock;
-    static uint8_t capsules[2 * C2_STOCK_SIZE + 1][CAPSULE_SIZE];
-    struct agreement agreement;
-    assert_true(agreement_make(&agreement, &made.write_key->public_key));
-    for (size_t i = 0; i < ARRAY_LENGTH(capsules); i++) {
-        struct capsule_secret sent;
-        struct capsule_secret received;
-        assert_true(
-            capsule_make(capsules[i], &sent, &agreement, &made.write_key->public_key, &stock));
-        assert_true(capsule_open(&received, capsules[i], &agreement, made.generation));
-        assert_memory_equal(&sent, &received, sizeof sent);
-        assert_null(memmem(&stock, sizeof stock, sent.coins.e, sizeof sent.coins.e));
-        assert_null(memmem(&stock, sizeof stock, sent.coins.r, sizeof sent.coins.r));
-        assert_null(memmem(capsules, i * CAPSULE_SIZE, capsules[i], CAPSULE_SIZE));
-    }
+    uint8_t header[HEADER_SIZE];
+    struct header_digest digest;
+    struct file_keys guess = {0};
+    memcpy(header, made.header, HEADER_SIZE);
+    assert_int_equal(header_digest(&digest, header), VERDICT_OK);
+    assert_true(header_set_flags(header, HEADER_FLAG_SPARSE, &digest, &made.as_write_key, &guess));
+    assert_int_equal(authenticate(&digest, header), VERDICT_OK);
+    assert_false(opens_file(header, made.generation));
+}
+
+static void only_the_seed_makes_a_members_header(void **state)
+{
+    (void)state;
+    uint8_t header[HEADER_SIZE];
+    struct header_digest digest;
+    struct file_keys keys;
+    assert_false(header_is_members(made.header));
+    make_header(header, &keys, &made.as_member);
+    assert_true(header_is_members(header));
+    assert_int_equal(authenticate(&digest, header), VERDICT_OK);
+    assert_int_equal(header_authenticate(header, &digest, &made.as_write_key), VERDICT_WRONG_KEY);
+    assert_false(header_set_flags(header, 0, &digest, &made.as_write_key, &keys));
+
+    struct header_secrets pretender = made.as_write_key;
+    pretender.seed = pretender.secret;
+    make_header(header, &keys, &pretender);
+    assert_true(header_is_members(header));
+    assert_int_equal(authenticate(&digest, header), VERDICT_WRONG_KEY);
+}
+
+static void a_members_change_of_flags_leaves_the_maker(void **state)
+{
+    (void)state;
+    uint8_t header[HEADER_SIZE];
+    struct header_digest digest;
+    memcpy(header, made.header, HEADER_SIZE);
+    assert_int_equal(header_digest(&digest, header), VERDICT_OK);
+    assert_true(header_set_flags(header, HEADER_FLAG_SPARSE, &digest, &made.as_member, &made.keys));
+    assert_true(opens_file(header, made.generation));
+    assert_false(header_is_members(header));
+}
+
+static void a_generation_has_headers_of_one_version(void **state)
+{
+    (void)state;
+    uint8_t header[HEADER_SIZE];
+    struct header_digest digest;
+    struct file_keys keys;
+    struct header_secrets other = made.as_write_key;
+    other.version = 3 - other.version;
+    make_header(header, &keys, &other);
+    assert_int_equal(authenticate(&digest, header), VERDICT_WRONG_KEY);
+}
+
+/* The child stands for a second restore of a snapshot: it has all of the parent's memory. */
+static void a_copy_of_the_process_draws_another_c2(void **state)
+{
+    (void)state;
+    uint8_t header[HEADER_SIZE];
+    uint8_t childs[HEADER_SIZE];
+    struct file_keys keys;
+    int ends[2];
+    assert_int_equal(pipe(ends), 0);
+    pid_t child = fork();
+    assert_true(child >= 0);
+    make_header(header, &keys, &made.as_member);
+    if (child == 0)
+        _exit(write(ends[1], header, sizeof header) != sizeof header);
+    close(ends[1]);
+    assert_int_equal(read(ends[0], childs, sizeof childs), sizeof childs);
+    close(ends[0]);
+    assert_int_equal(waitpid(child, NULL, 0), child);
+    assert_memory_not_equal(header_capsule(header) + X25519_SIZE,
+                            header_capsule(childs) + X25519_SIZE, MCELIECE_WORD_SIZE);
 }
 
 static void a_share_of_low_order_is_rejected(void **state)
@@ -236,19 +322,26 @@ static void a_slot_is_bound_to_its_label_and_key_hash(void **state)
     assert_int_equal(slot_open(opened, "here", slot, made.generation), VERDICT_WRONG_KEY);
 }
 
+#define IN_BOTH_VERSIONS(test) \
+    cmocka_unit_test_setup(test, in_version_1), cmocka_unit_test_setup(test, in_version_2)
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(both_secrets_open_a_file),
-        cmocka_unit_test(the_mceliece_secret_alone_opens_no_file),
-        cmocka_unit_test(the_x25519_secret_alone_opens_no_file),
-        cmocka_unit_test(the_keys_take_r_and_e_and_the_x25519_result),
-        cmocka_unit_test(every_bit_is_authenticated),
-        cmocka_unit_test(flags_change_without_the_keys),
-        cmocka_unit_test(files_with_one_share_have_their_own_c2_and_keys),
-        cmocka_unit_test(a_stock_gives_each_c2_once_and_keeps_nothing_of_it),
+        IN_BOTH_VERSIONS(both_secrets_open_a_file),
+        IN_BOTH_VERSIONS(the_mceliece_secret_alone_opens_no_file),
+        IN_BOTH_VERSIONS(the_x25519_secret_alone_opens_no_file),
+        IN_BOTH_VERSIONS(the_keys_take_r_and_e_and_the_x25519_result),
+        IN_BOTH_VERSIONS(every_bit_is_authenticated),
+        IN_BOTH_VERSIONS(flags_change_without_the_keys),
+        IN_BOTH_VERSIONS(files_with_one_share_have_their_own_c2_and_keys),
+        IN_BOTH_VERSIONS(a_generation_has_headers_of_one_version),
+        cmocka_unit_test_setup(flags_take_the_files_own_keys, in_version_2),
+        cmocka_unit_test_setup(only_the_seed_makes_a_members_header, in_version_2),
+        cmocka_unit_test_setup(a_members_change_of_flags_leaves_the_maker, in_version_2),
+        cmocka_unit_test_setup(a_copy_of_the_process_draws_another_c2, in_version_2),
         cmocka_unit_test(a_share_of_low_order_is_rejected),
         cmocka_unit_test(a_slot_is_bound_to_its_label_and_key_hash),
     };
-    return cmocka_run_group_tests(tests, make_file, free_file);
+    return cmocka_run_group_tests(tests, make_keys, free_keys);
 }

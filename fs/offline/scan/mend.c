@@ -24,9 +24,7 @@ static bool try_flips(void *bytes, size_t size, bool (*fits)(void *), void *cont
 
 int header_verify(struct vault *vault, const uint8_t header[HEADER_SIZE])
 {
-    uint8_t copy[HEADER_SIZE];
-    memcpy(copy, header, sizeof copy);
-    int result = vault_set_header_flags(vault, copy, header_flags(header));
+    int result = vault_verify_header(vault, header);
     return result == -EIO ? CONTENT_BAD_HEADER : result;
 }
 

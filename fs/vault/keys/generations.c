@@ -42,14 +42,10 @@ struct generations {
     atomic_size_t count;
     size_t count_at_start;
     struct entry *_Atomic newest;
+    bool write_only;
 
     /* One expansion at a time bounds the memory. Taken before lock. */
     pthread_mutex_t expansion_lock;
-
-    /* Guards the two below it. No thread waits for it: one that finds it taken makes its own C2. */
-    pthread_mutex_t stock_lock;
-    const struct entry *stock_entry;
-    struct c2_stock stock;
 
     /* Held only to take a reference to the writer, or to replace it. */
     pthread_mutex_t lock;
@@ -67,6 +63,7 @@ static struct generations *generations_new(bool write_only)
         secret_free(set);
         return NULL;
     }
+    set->write_only = write_only;
     /* A steady stream of readers must not keep a removal from taking effect. */
     pthread_rwlockattr_t attributes;
     pthread_rwlockattr_init(&attributes);
@@ -74,7 +71,6 @@ static struct generations *generations_new(bool write_only)
     pthread_rwlock_init(&set->entries_lock, &attributes);
     pthread_rwlockattr_destroy(&attributes);
     pthread_mutex_init(&set->expansion_lock, NULL);
-    pthread_mutex_init(&set->stock_lock, NULL);
     pthread_mutex_init(&set->lock, NULL);
     return set;
 }
@@ -145,7 +141,6 @@ void generations_free(struct generations *set)
     x25519_cache_free(set->agreements);
     pthread_rwlock_destroy(&set->entries_lock);
     pthread_mutex_destroy(&set->expansion_lock);
-    pthread_mutex_destroy(&set->stock_lock);
     pthread_mutex_destroy(&set->lock);
     secret_free(set);
 }
@@ -346,15 +341,13 @@ bool generations_prepare(struct generations *set)
     return ready;
 }
 
-/* NULL if another thread has it. Otherwise the caller releases stock_lock. */
-static struct c2_stock *try_stock(struct generations *set, const struct writer *writer)
+static struct header_secrets secrets_of(const struct generations *set, const struct entry *entry)
 {
-    if (pthread_mutex_trylock(&set->stock_lock) != 0)
-        return NULL;
-    if (set->stock_entry != writer->entry)
-        secret_wipe(&set->stock, sizeof set->stock);
-    set->stock_entry = writer->entry;
-    return &set->stock;
+    const struct generation *generation = &entry->generation;
+    return (struct header_secrets){.version = generation->format,
+                                   .generation = generation->number,
+                                   .secret = generation->secret,
+                                   .seed = set->write_only ? NULL : generation->seed};
 }
 
 static int new_header(struct generations *set, uint8_t header[HEADER_SIZE], struct file_keys *keys)
@@ -363,13 +356,10 @@ static int new_header(struct generations *set, uint8_t header[HEADER_SIZE], stru
     if (!writer)
         return -ENOMEM;
     const struct generation *generation = &writer->entry->generation;
-    struct c2_stock *stock = try_stock(set, writer);
+    struct header_secrets secrets = secrets_of(set, writer->entry);
     struct agreement agreement;
     bool ok = agreement_for_writing(set->agreements, &agreement, generation, writer->public_key) &&
-              header_make(header, keys, generation->number, generation->secret, &agreement,
-                          writer->public_key, stock);
-    if (stock)
-        pthread_mutex_unlock(&set->stock_lock);
+              header_make(header, keys, &secrets, &agreement, writer->public_key);
     secret_wipe(&agreement, sizeof agreement);
     writer_release(writer);
     return ok ? 0 : -ENOMEM;
@@ -395,7 +385,8 @@ static struct entry *authenticate(struct generations *set, struct header_digest 
         struct entry *entry = &set->entries[i];
         if (entry->generation.number != number || entry->trust == ENTRY_DROPPED)
             continue;
-        verdict = header_authenticate(header, digest, entry->generation.secret);
+        struct header_secrets secrets = secrets_of(set, entry);
+        verdict = header_authenticate(header, digest, &secrets);
         if (verdict == VERDICT_OK)
             return entry;
         *error = error_of(verdict);
@@ -427,22 +418,25 @@ static int open_header(struct generations *set, const uint8_t header[HEADER_SIZE
     const struct identity *identity = identity_of(set, entry);
     if (!identity)
         return -ENOMEM;
+    struct header_secrets secrets = secrets_of(set, entry);
     struct agreement agreement;
     bool ok = agreement_for_reading(set->agreements, &agreement, &entry->generation, identity,
                                     header_capsule(header)) &&
-              header_open(keys, header, &digest, entry->generation.secret, &agreement, identity);
+              header_open(keys, header, &digest, &secrets, &agreement, identity);
     secret_wipe(&agreement, sizeof agreement);
     return ok ? 0 : -EIO;
 }
 
-static int set_header_flags(struct generations *set, uint8_t header[HEADER_SIZE], unsigned flags)
+static int set_header_flags(struct generations *set, uint8_t header[HEADER_SIZE], unsigned flags,
+                            const struct file_keys *keys)
 {
     struct header_digest digest;
     int error;
     const struct entry *entry = authenticate(set, &digest, header, &error);
     if (!entry)
         return error;
-    return header_set_flags(header, flags, &digest, entry->generation.secret) ? 0 : -ENOMEM;
+    struct header_secrets secrets = secrets_of(set, entry);
+    return header_set_flags(header, flags, &digest, &secrets, keys) ? 0 : -ENOMEM;
 }
 
 static int header_exposure(struct generations *set, const uint8_t header[HEADER_SIZE])
@@ -473,11 +467,21 @@ int generations_open_header(struct generations *set, const uint8_t header[HEADER
     return result;
 }
 
+int generations_verify_header(struct generations *set, const uint8_t header[HEADER_SIZE])
+{
+    struct header_digest digest;
+    int error;
+    pthread_rwlock_rdlock(&set->entries_lock);
+    bool is_authentic = authenticate(set, &digest, header, &error) != NULL;
+    pthread_rwlock_unlock(&set->entries_lock);
+    return is_authentic ? 0 : error;
+}
+
 int generations_set_header_flags(struct generations *set, uint8_t header[HEADER_SIZE],
-                                 unsigned flags)
+                                 unsigned flags, const struct file_keys *keys)
 {
     pthread_rwlock_rdlock(&set->entries_lock);
-    int result = set_header_flags(set, header, flags);
+    int result = set_header_flags(set, header, flags, keys);
     pthread_rwlock_unlock(&set->entries_lock);
     return result;
 }

@@ -46,5 +46,7 @@ int generations_new_header(struct generations *set, uint8_t header[HEADER_SIZE],
 int generations_open_header(struct generations *set, const uint8_t header[HEADER_SIZE],
                             struct file_keys *keys);
 
+int generations_verify_header(struct generations *set, const uint8_t header[HEADER_SIZE]);
+
 int generations_set_header_flags(struct generations *set, uint8_t header[HEADER_SIZE],
-                                 unsigned flags);
+                                 unsigned flags, const struct file_keys *keys);

@@ -118,9 +118,15 @@ int vault_open_header(struct vault *vault, const uint8_t header[HEADER_SIZE],
     return generations_open_header(vault->generations, header, keys);
 }
 
-int vault_set_header_flags(struct vault *vault, uint8_t header[HEADER_SIZE], unsigned flags)
+int vault_verify_header(struct vault *vault, const uint8_t header[HEADER_SIZE])
 {
-    return generations_set_header_flags(vault->generations, header, flags);
+    return generations_verify_header(vault->generations, header);
+}
+
+int vault_change_header_flags(struct vault *vault, uint8_t header[HEADER_SIZE], unsigned flags,
+                              const struct file_keys *keys)
+{
+    return generations_set_header_flags(vault->generations, header, flags, keys);
 }
 
 int vault_header_exposure(struct vault *vault, const uint8_t header[HEADER_SIZE])

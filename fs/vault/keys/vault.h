@@ -73,11 +73,18 @@ int vault_new_header(struct vault *vault, uint8_t header[HEADER_SIZE], struct fi
 int vault_open_header(struct vault *vault, const uint8_t header[HEADER_SIZE],
                       struct file_keys *keys);
 
-/* Changes the flags and the MAC of a header that one of the two calls above accepted. */
-int vault_set_header_flags(struct vault *vault, uint8_t header[HEADER_SIZE], unsigned flags);
+/* The same errors, from a check of the MAC alone. It does not refresh. */
+int vault_verify_header(struct vault *vault, const uint8_t header[HEADER_SIZE]);
+
+/* Changes the flags of an authentic header, whose keys these are. */
+int vault_change_header_flags(struct vault *vault, uint8_t header[HEADER_SIZE], unsigned flags,
+                              const struct file_keys *keys);
 
 /* For a header that was accepted: 0 if only the present members and its generation's write keys
  * know that generation, and 1 if a former member may; the newest gives 0, and a format 1 vault
  * keeps no record. -ENOKEY or -EIO if the generation has been retired since, or is from a vault
  * file that was refused: nothing may be written under it. It does not refresh. */
 int vault_header_exposure(struct vault *vault, const uint8_t header[HEADER_SIZE]);
+
+/* Whether vault_change_header_flags() would accept the header. It changes nothing. */
+#define vault_set_header_flags(vault, header, flags) vault_verify_header(vault, header)
