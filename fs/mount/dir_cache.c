@@ -42,6 +42,18 @@ void entries_unlock(struct mount *mount, const struct node *one, const struct no
         pthread_rwlock_unlock(&mount->directories->entry_locks[lock_index(other)]);
 }
 
+void entries_lock_all(struct mount *mount)
+{
+    for (size_t i = 0; i < DIR_LOCK_COUNT; i++)
+        pthread_rwlock_wrlock(&mount->directories->entry_locks[i]);
+}
+
+void entries_unlock_all(struct mount *mount)
+{
+    for (size_t i = 0; i < DIR_LOCK_COUNT; i++)
+        pthread_rwlock_unlock(&mount->directories->entry_locks[i]);
+}
+
 static void put_locked(struct cached_dir *cached)
 {
     if (--cached->users > 0)

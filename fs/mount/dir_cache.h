@@ -34,3 +34,7 @@ void dir_cache_expire(struct mount *mount, struct node *node);
 void entries_lock(struct mount *mount, const struct node *one, const struct node *other,
                   bool exclusive);
 void entries_unlock(struct mount *mount, const struct node *one, const struct node *other);
+
+/* Every directory, exclusively. */
+void entries_lock_all(struct mount *mount);
+void entries_unlock_all(struct mount *mount);

@@ -10,6 +10,7 @@
 #include "fs/store/file_lock.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/clock.h"
+#include "fs/vault/content/content_draft.h"
 #include "fs/vault/content/layout.h"
 
 /* How long after close() a handle's release may come, on this mount and on another. */
@@ -140,6 +141,16 @@ static int compare_with_kernel(struct mount *mount, struct handle *handle, struc
     return retired ? -ESTALE : 0;
 }
 
+/* Another mount may have put a draft in the file's place. Writes must go to that, so the kernel is
+ * made to look the name up again. */
+static int begin_writing(struct mount *mount, struct handle *handle, const struct stat *status)
+{
+    if (status->st_nlink == 0 && mount->store.has_stable_numbers &&
+        !node_was_removed(&mount->nodes, handle->node))
+        return -ESTALE;
+    return content_pin_header(handle->open->content);
+}
+
 static int register_handle(struct mount *mount, struct handle *handle, int *created_fd)
 {
     struct open_file *open = handle->open;
@@ -156,6 +167,8 @@ static int register_handle(struct mount *mount, struct handle *handle, int *crea
     /* Another mount may have been writing until a moment ago. */
     if (is_first_writer && result == 0 && !created)
         result = look_afresh(open, &status);
+    if (is_first_writer && result == 0)
+        result = begin_writing(mount, handle, &status);
     if (result == 0)
         result = compare_with_kernel(mount, handle, &status);
     if (result < 0) {
@@ -263,6 +276,8 @@ static void finish_writing(struct mount *mount, struct handle *handle)
     struct node *node = handle->node;
     int fd = content_fd(open->content);
     bool is_last = --open->writers == 0;
+    if (is_last)
+        open_file_drop_draft(open);
     struct stat status;
     bool has_status = is_last && fstat(fd, &status) == 0;
 

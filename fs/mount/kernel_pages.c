@@ -13,3 +13,9 @@ void drop_kernel_pages(struct mount *mount, struct node *node)
     mount->page_drops--;
     loop_end_waiting(mount->loop);
 }
+
+void drop_kernel_attributes(struct mount *mount, struct node *node)
+{
+    if (mount->loop && !mount->drained)
+        (void)fuse_lowlevel_notify_inval_inode(mount->session, id_of(mount, node), -1, 0);
+}

@@ -5,3 +5,6 @@
 
 /* Makes the kernel write out what it has cached of a file, and drop it. */
 void drop_kernel_pages(struct mount *mount, struct node *node);
+
+/* Makes the kernel ask for the attributes again. It does not wait. */
+void drop_kernel_attributes(struct mount *mount, struct node *node);

@@ -265,6 +265,23 @@ struct node *node_learn(struct node_table *table, struct node *parent, struct pl
     return node;
 }
 
+void node_follow_replacement(struct node_table *table, struct node *node, const struct stat *status,
+                             bool shows_former_number)
+{
+    pthread_mutex_lock(&table->lock);
+    node->stamp = stamp_of(status);
+    if (table->stable_numbers) {
+        uint64_t number = backing_number(table, status);
+        struct node *deleted = find_number(table, number);
+        if (deleted && deleted != &table->root)
+            node_retire(table, deleted);
+        node->former_number = shows_former_number ? node_shown_number(node) : 0;
+        hash_remove(&table->by_number, &node->by_number);
+        hash_insert(&table->by_number, &node->by_number, number);
+    }
+    pthread_mutex_unlock(&table->lock);
+}
+
 static void drop_name_if_known(struct node_table *table, struct node *parent,
                                const char *stored_name, bool by_us)
 {

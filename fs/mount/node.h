@@ -4,6 +4,7 @@
 
 #include <limits.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <sys/stat.h>
 
@@ -19,8 +20,11 @@ struct stamp {
 
 /* The table's lock guards every field that changes. */
 struct node {
-    /* Its hash is the inode number that users see, and never changes. */
+    /* Its hash is the node's inode number. It changes only when a draft replaces the file. */
     struct hash_link by_number;
+    /* Unless 0, the number from before that. Users see it until the file is closed, since programs
+     * such as SQLite stop writing to a file whose number has changed. */
+    atomic_uint_fast64_t former_number;
     /* Most recently seen first. Without one, the node is never found again. */
     struct node_name *names;
     /* The kernel's lookups, names that have it as their parent, and our own holds. */
@@ -66,12 +70,22 @@ static inline uint64_t node_number(const struct node *node)
     return node->by_number.hash;
 }
 
+static inline uint64_t node_shown_number(const struct node *node)
+{
+    uint64_t former = node->former_number;
+    return former ? former : node_number(node);
+}
+
 struct stamp stamp_of(const struct stat *status);
 
 /* The node for the entry at place, with one more reference. status is the entry's, and may be
  * refreshed. is_new says that we have just made the entry. NULL if memory runs out. */
 struct node *node_learn(struct node_table *table, struct node *parent, struct place place,
                         struct stat *status, bool is_new);
+
+/* The open file's names now lead to the stored file with this status. */
+void node_follow_replacement(struct node_table *table, struct node *node, const struct stat *status,
+                             bool shows_former_number);
 
 /* Records a new hard link, and adds a reference. */
 bool node_add_name(struct node_table *table, struct node *node, struct node *parent,

@@ -1,6 +1,10 @@
 #include "fs/mount/open_file.h"
 
 #include <stdlib.h>
+#include <unistd.h>
+
+#include "fs/mount/kernel_pages.h"
+#include "fs/store/file_lock.h"
 
 struct open_file *open_file_peek(struct mount *mount, struct node *node)
 {
@@ -18,11 +22,17 @@ void open_file_put(struct mount *mount, struct node *node, struct open_file *ope
 {
     pthread_mutex_lock(&mount->nodes.lock);
     bool is_last = --open->users == 0;
-    if (is_last)
+    if (is_last) {
         node->open = NULL;
+        node->former_number = 0;
+    }
     pthread_mutex_unlock(&mount->nodes.lock);
     if (!is_last)
         return;
+    if (open->former_fd >= 0) {
+        drop_kernel_attributes(mount, node);
+        close(open->former_fd);
+    }
     content_free(open->content);
     pthread_mutex_destroy(&open->lock);
     free(open);
@@ -31,13 +41,27 @@ void open_file_put(struct mount *mount, struct node *node, struct open_file *ope
 struct open_file *open_file_get(struct mount *mount, struct node *node)
 {
     pthread_mutex_lock(&mount->nodes.lock);
-    if (!node->open && (node->open = calloc(1, sizeof *node->open)))
+    if (!node->open && (node->open = calloc(1, sizeof *node->open))) {
         pthread_mutex_init(&node->open->lock, NULL);
+        node->open->former_fd = -1;
+    }
     struct open_file *open = node->open;
     if (open)
         open->users++;
     pthread_mutex_unlock(&mount->nodes.lock);
     return open;
+}
+
+void open_file_drop_draft(struct open_file *open)
+{
+    struct draft *draft = open->draft;
+    if (!draft)
+        return;
+    content_free(draft->content);
+    draft_file_close(&draft->file);
+    (void)file_lock(content_fd(open->content), LOCK_BYTE_WRITER, draft->usual_lock, false);
+    free(draft);
+    open->draft = NULL;
 }
 
 void open_file_expect_at_least(struct open_file *open, uint64_t size)

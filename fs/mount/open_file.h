@@ -4,6 +4,15 @@
 #include <sys/queue.h>
 
 #include "fs/mount/mount.h"
+#include "fs/store/draft_file.h"
+
+/* What is to take an open file's place. See replacement.h. */
+struct draft {
+    struct draft_file file;
+    struct content *content;
+    /* The open file's lock on LOCK_BYTE_WRITER while it has no draft. */
+    short usual_lock;
+};
 
 struct open_file {
     /* The node table's lock guards both. content is set once, and lasts as long as any user. */
@@ -15,6 +24,11 @@ struct open_file {
     unsigned writers;                /* lock */
     LIST_HEAD(, handle) handles;     /* lock */
     LIST_HEAD(, lock_owner) lockers; /* lock */
+    struct draft *draft;             /* lock */
+    int last_refusal;                /* lock; why a draft last failed, as it was logged */
+    /* lock; the stored file that a draft replaced, or -1. While we hold it, no other file can get
+     * the inode number that users still see. */
+    int former_fd;
 
     /* What the kernel takes the size to be. If the file ends up otherwise, its node is retired. */
     atomic_uint_fast64_t expected_size;
@@ -27,5 +41,8 @@ struct open_file *open_file_get(struct mount *mount, struct node *node);
 /* The same, but NULL unless the file is open already. */
 struct open_file *open_file_peek(struct mount *mount, struct node *node);
 void open_file_put(struct mount *mount, struct node *node, struct open_file *open);
+
+/* Needs the open file's lock, and a writer. There need not be a draft. */
+void open_file_drop_draft(struct open_file *open);
 
 void open_file_expect_at_least(struct open_file *open, uint64_t size);

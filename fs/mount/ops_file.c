@@ -6,11 +6,13 @@
 #include <unistd.h>
 
 #include "crypto/base/secret.h"
+#include "fs/mount/file_change.h"
 #include "fs/mount/kernel_pages.h"
 #include "fs/mount/locate.h"
 #include "fs/mount/lock_owner.h"
 #include "fs/mount/loop.h"
 #include "fs/mount/operations.h"
+#include "fs/mount/overwrite.h"
 #include "fs/mount/privileges.h"
 #include "fs/mount/reply.h"
 #include "fs/util/clock.h"
@@ -20,18 +22,17 @@ int file_truncate(fuse_req_t request, struct handle *handle, uint64_t size)
     struct content *content = handle->open->content;
     int result = drop_set_id_bits(request, handle->node, content_fd(content));
     if (result == 0)
-        result = content_truncate(content, size);
+        result = file_change_truncate(mount_of(request), handle, size);
     if (result == 0)
         handle->open->expected_size = size;
     return result;
 }
 
-static int prepare_content(fuse_req_t request, struct handle *handle, int flags)
+static int prepare_content(fuse_req_t request, struct handle *handle, struct fuse_file_info *info)
 {
-    if (flags & O_TRUNC)
+    if (info->flags & O_TRUNC)
         return file_truncate(request, handle, 0);
-    /* Under a write key the refusal belongs here, and not with a write that was long accepted. */
-    return vault_can_read(mount_of(request)->vault) ? 0 : content_load_keys(handle->open->content);
+    return overwrite_prepare(mount_of(request), handle, info);
 }
 
 int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info, int created_fd)
@@ -47,7 +48,7 @@ int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info
         log_about(mount, node, "another mount is writing it; give both mounts -o shared");
     if (result != 0)
         return result;
-    result = created ? 0 : prepare_content(request, handle, info->flags);
+    result = created ? 0 : prepare_content(request, handle, info);
     if (result < 0) {
         handle_close(mount, handle);
         return result;
@@ -55,7 +56,7 @@ int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info
     info->fh = (uintptr_t)handle;
     info->keep_cache = handle->keeps_cache && !mount->content.shared;
     /* Only we can know where the end is, so the kernel must not cache what is appended. */
-    info->direct_io = mount->content.shared && writes && (info->flags & O_APPEND);
+    info->direct_io |= mount->content.shared && writes && (info->flags & O_APPEND);
     return 0;
 }
 
@@ -93,6 +94,8 @@ static void op_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset
                   "damaged block within bytes %" PRIu64 " to %" PRIu64 "; see pcafs-keytool fsck",
                   (uint64_t)offset, (uint64_t)offset + size - 1);
         fuse_reply_err(request, EIO);
+    } else if (count == -EACCES && !vault_can_read(mount->vault)) {
+        fuse_reply_err(request, -overwrite_refuse(mount, handle, "read it"));
     } else {
         reply_status(request, handle->node, (int)count);
     }
@@ -115,8 +118,8 @@ static void op_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t
     int result =
         info->writepage ? 0 : drop_set_id_bits(request, handle->node, content_fd(open->content));
     if (result == 0)
-        result =
-            content_write(open->content, data, size, appends ? CONTENT_APPEND : (uint64_t)offset);
+        result = file_change_write(mount, handle, data, size,
+                                   appends ? CONTENT_APPEND : (uint64_t)offset);
     if (result == 0 || info->writepage)
         open_file_expect_at_least(open, (uint64_t)offset + size);
     mount->writes_served++;
@@ -148,8 +151,8 @@ static void op_flush(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *i
     pthread_mutex_unlock(&handle->open->lock);
 
     /* A remote store may report a failed write only on close(). */
-    int result = 0;
-    if (handle->writes && !mount->store.is_local) {
+    int result = overwrite_check_finished(mount, handle);
+    if (result == 0 && handle->writes && !mount->store.is_local) {
         int copy = fcntl(content_fd(handle->open->content), F_DUPFD_CLOEXEC, 0);
         result = errno_result(copy < 0 ? copy : close(copy));
     }
@@ -161,7 +164,10 @@ static void op_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fu
     (void)id;
     struct handle *handle = handle_of(info);
     int fd = content_fd(handle->open->content);
-    reply_status(request, handle->node, errno_result(data_only ? fdatasync(fd) : fsync(fd)));
+    int result = overwrite_check_finished(mount_of(request), handle);
+    if (result == 0)
+        result = errno_result(data_only ? fdatasync(fd) : fsync(fd));
+    reply_status(request, handle->node, result);
 }
 
 static void op_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t size,
@@ -172,7 +178,8 @@ static void op_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offs
     struct content *content = handle->open->content;
     int result = drop_set_id_bits(request, handle->node, content_fd(content));
     if (result == 0)
-        result = content_allocate(content, mode, (uint64_t)offset, (uint64_t)size);
+        result =
+            file_change_allocate(mount_of(request), handle, mode, (uint64_t)offset, (uint64_t)size);
     if (result == 0 && !(mode & FALLOC_FL_KEEP_SIZE))
         open_file_expect_at_least(handle->open, (uint64_t)offset + (uint64_t)size);
     reply_status(request, handle->node, result);

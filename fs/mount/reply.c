@@ -58,7 +58,7 @@ static struct stat shown_status(struct mount *mount, const struct node *node,
 {
     struct stat shown = *status;
     entry_plain_status(&shown);
-    shown.st_ino = node_number(node);
+    shown.st_ino = node_shown_number(node);
     forced_owner_show(&mount->forced_owner, &shown);
     /* Its data may all be in the kernel, and tar takes a file with no blocks for one big hole. */
     if (shown.st_blocks == 0 && S_ISREG(node->type) && mount->writeback &&

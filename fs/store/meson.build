@@ -1,6 +1,9 @@
 store_sources = files(
   'backing.c',
+  'draft_file.c',
   'file_lock.c',
+  'hard_links.c',
+  'lock_move.c',
   'move.c',
   'name_probe.c',
 )

@@ -10,6 +10,17 @@
 
 #define SPARE_CIPHERS 4
 
+/* Whether the header may be written under. Only content_keys.c looks inside. */
+struct write_guard {
+    /* The header that the file had when it was opened for writing, or that we made. */
+    bool is_pinned;
+    struct header_digest pinned;
+    /* The answer for the present keys, as of this vault_epoch(): why not, or NULL. */
+    bool is_judged;
+    uint64_t epoch;
+    const char *exposure;
+};
+
 struct content {
     struct content_settings settings;
     int fd;
@@ -20,6 +31,7 @@ struct content {
     int64_t validated_at;        /* lock */
     uint8_t header[HEADER_SIZE]; /* lock; not yet on the store while stored_size is 0 */
     struct holes holes;          /* lock */
+    struct write_guard guard;    /* lock */
 
     /* Lets a writer seal blocks while another holds lock. Changing the first three takes both. */
     pthread_mutex_t keys_lock;
@@ -42,7 +54,9 @@ void content_return_cipher(struct content *content, struct borrowed_cipher borro
 /* These need the exclusive lock. */
 void content_drop_keys(struct content *content);
 int content_open_keys(struct content *content);
+/* Call it before every change. It also gives -EROFS and CONTENT_EXPOSED. */
 int content_open_or_make_keys(struct content *content);
+void content_take_keys(struct content *content, const struct content *draft);
 int content_check_header(struct content *content);
 int content_set_sparse(struct content *content, bool sparse);
 
