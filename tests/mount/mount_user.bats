@@ -77,6 +77,28 @@ assert_as_on_store_for_user() {
         tree.{directories,links,special_files,attributes,long_names,rename_flags,xattrs}
 }
 
+@test "another user's directory can be renamed within its parent, and keeps its names" {
+    require_root
+    user_mount rw
+    as_user sh -ec 'cd mnt; mkdir open closed full empty; echo a >open/a; echo b >closed/b; : >full/c'
+    user_unmount
+    chown 1234 "$(stored open)" "$(stored closed)"
+    chmod 700 "$(stored closed)"
+    user_mount rw
+    assert_fails 1 'Directory not empty' as_user mv -T mnt/open mnt/full
+    assert_fails 1 'Permission denied' as_user mv mnt/open mnt/full/
+    as_user sh -ec 'cd mnt; mv open twice; mv -T twice empty; mv closed shut; mkdir twice; : >twice/d'
+    assert_equal "$(as_user cat mnt/empty/a)" a
+    user_unmount
+    export XDG_STATE_HOME=$WORK/state-of-root
+    assert_vault_is_sound
+    "$ROOT/tests/reader/pcafs-read" --passfile "$PASSFILE" "$VAULT" out
+    mount_vault "$VAULT" root
+    diff -r out root
+    mv root/shut root/full/
+    assert_equal "$(cd root && echo */?  full/shut/*)" 'empty/a full/c twice/d full/shut/b'
+}
+
 @test "git works, and find gets through a tree with more entries than descriptors" {
     user_mount rw
     # shellcheck disable=SC2016 # the inner shell expands it

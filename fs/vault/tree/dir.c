@@ -1,6 +1,7 @@
 #include "fs/vault/tree/dir.h"
 
 #include <fcntl.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "fs/store/backing.h"
@@ -49,6 +50,32 @@ static int read_pin(struct dir *dir)
     return 0;
 }
 
+struct outer_pin_name {
+    char text[sizeof PIN_FILE_NAME "." + TAG_LENGTH];
+};
+
+static struct outer_pin_name outer_pin_name(const char *stored_name)
+{
+    struct outer_pin_name name;
+    (void)snprintf(name.text, sizeof name.text, PIN_FILE_NAME ".%.*s", (int)TAG_LENGTH,
+                   stored_name);
+    return name;
+}
+
+/* One that does not open counts as absent. The names then show as strays, which a repair mends. */
+static int read_outer_pin(struct dir *dir, const struct dir *parent, const char *stored_name)
+{
+    uint8_t pin[PIN_SIZE];
+    uint8_t iv[DIRECTORY_IV_SIZE];
+    struct outer_pin_name name = outer_pin_name(stored_name);
+    int size = backing_read_small((struct place){parent->fd, name.text}, pin, sizeof pin);
+    if (size == (int)PIN_SIZE && open_pin(vault_names(dir->vault), iv, pin) != PIN_DAMAGED) {
+        dir->pin = PIN_OUTSIDE;
+        memcpy(dir->iv, iv, sizeof iv);
+    }
+    return size >= 0 || size == -ENOENT || size == -EBADMSG ? 0 : size;
+}
+
 int dir_open(struct dir *dir, const struct dir *parent, const char *stored_name)
 {
     return dir_open_as(dir, parent, stored_name, stored_name);
@@ -62,6 +89,8 @@ int dir_open_as(struct dir *dir, const struct dir *parent, const char *stored_na
         return -EBADMSG;
     dir->fd = openat(parent->fd, stored_name, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     int result = dir->fd < 0 ? -errno : read_pin(dir);
+    if (result == 0 && dir->pin == PIN_ABSENT && vault_format(dir->vault) > 1)
+        result = read_outer_pin(dir, parent, true_name);
     if (result < 0)
         dir_close(dir);
     return result;
@@ -94,4 +123,21 @@ int dir_write_pin(const struct dir *dir)
 {
     struct dir copy = *dir;
     return backing_with_access((struct place){dir->fd, NULL}, S_IRWXU, write_pin_now, &copy);
+}
+
+/* It may be closed to us, but a pin inside it would come first anyway. */
+int dir_write_outer_pin(const struct dir *parent, const char *stored_name,
+                        const struct dir *new_parent, const char *new_name)
+{
+    struct dir dir = {.vault = parent->vault};
+    int result =
+        stored_name_tag(dir.iv, stored_name) ? read_outer_pin(&dir, parent, stored_name) : -EBADMSG;
+    if (result < 0)
+        return result;
+    uint8_t pin[PIN_SIZE];
+    if (!pin_seal(vault_names(dir.vault), pin, dir.iv))
+        return -EIO;
+    struct outer_pin_name name = outer_pin_name(new_name);
+    result = backing_write_small((struct place){new_parent->fd, name.text}, pin, sizeof pin);
+    return result < 0 ? result : backing_sync_directory(new_parent->fd);
 }

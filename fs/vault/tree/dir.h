@@ -13,6 +13,8 @@ enum pin_state {
     PIN_MENDED,
     /* The pin says nothing, so the IV is as without one. */
     PIN_DAMAGED,
+    /* The pin is in the parent, and holds for the directory's present name only. */
+    PIN_OUTSIDE,
 };
 
 /* Does not change once open, so threads may share it. */
@@ -25,6 +27,7 @@ struct dir {
     uint8_t unpinned_iv[DIRECTORY_IV_SIZE];
 };
 
+/* Whether it holds a pin, and so keeps its IV under any name. */
 static inline bool dir_is_pinned(const struct dir *dir)
 {
     return dir->pin == PIN_PRESENT || dir->pin == PIN_MENDED;
@@ -43,3 +46,11 @@ void dir_close(struct dir *dir);
 
 /* Writes and syncs a pin for dir->iv, so that the directory's names outlive a rename. */
 int dir_write_pin(const struct dir *dir);
+
+/* For a directory that we may rename but not write: pins its IV in the parent, for the stored name
+ * that it is about to get. No directory may have that name. Not for a format 1 vault.
+ *
+ * Such a pin stays until the parent goes, since a conflict copy of the directory may need it. A
+ * later directory of that name takes the IV from it, which does no harm. */
+int dir_write_outer_pin(const struct dir *parent, const char *stored_name,
+                        const struct dir *new_parent, const char *new_name);

@@ -119,6 +119,22 @@ static int pin_if_directory(const struct entry *entry)
     return result < 0 ? result : 1;
 }
 
+/* Renaming a directory within its parent takes no right to write the directory itself. Returns what
+ * pin_if_directory() does. */
+static int pin_outside(const struct entry *from, const struct entry *to, unsigned flags)
+{
+    struct stat status;
+    int result = backing_stat(entry_place(from), &status);
+    if (result < 0 || !S_ISDIR(status.st_mode))
+        return result;
+    /* The pin would hold for a directory that has the new name now, so that goes first. */
+    if (backing_stat(entry_place(to), &status) != -ENOENT)
+        result = flags & RENAME_NOREPLACE ? -EEXIST : entry_remove_directory(to);
+    if (result == 0)
+        result = dir_write_outer_pin(from->dir, from->name.text, to->dir, to->name.text);
+    return result < 0 ? result : 1;
+}
+
 struct renaming {
     struct place from;
     struct place to;
@@ -139,6 +155,8 @@ int entry_rename(const struct entry *from, const struct entry *to, unsigned flag
         return -EINVAL;
     struct renaming renaming = {entry_place(from), entry_place(to), flags};
     int result = pin_if_directory(from);
+    if (result == -EACCES && !(flags & RENAME_EXCHANGE) && vault_format(from->dir->vault) > 1)
+        result = pin_outside(from, to, flags);
     bool may_replace_directory = result > 0 && !(flags & (RENAME_NOREPLACE | RENAME_EXCHANGE));
     if (result >= 0 && (flags & RENAME_EXCHANGE))
         result = pin_if_directory(to);

@@ -39,7 +39,8 @@ static int open_under_own_ivs(struct shown_name *shown, struct name_forms *forms
         if (name_open(cipher, shown->text, dir->iv, &forms->sealed))
             break;
         shown->kind = NAME_MERGED;
-        if (dir_is_pinned(dir) && name_open(cipher, shown->text, dir->unpinned_iv, &forms->sealed))
+        if ((dir_is_pinned(dir) || dir->pin == PIN_OUTSIDE) &&
+            name_open(cipher, shown->text, dir->unpinned_iv, &forms->sealed))
             break;
     }
     return result;
