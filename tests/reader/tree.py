@@ -170,7 +170,9 @@ class Exporter:
         try:
             return [self.read_pin(b"pcafs.pin", folder), tag]
         except FileNotFoundError:
-            pass
+            with contextlib.suppress(FileNotFoundError, Rejected):
+                outer_pin = b"pcafs.pin." + entry.stored[:TAG_CHARACTERS]
+                return [self.read_pin(outer_pin, entry.folder), tag]
         except Rejected:
             self.report(entry.path, Rejected("damaged: the pin does not open"))
         return [tag]
