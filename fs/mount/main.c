@@ -5,6 +5,7 @@
 #include "fs/mount/session.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/keys/mount_lock.h"
+#include "fs/vault/keys/refusal.h"
 
 static unsigned flags_for(const struct mount_options *options)
 {
@@ -23,7 +24,8 @@ static bool unlock_and_run(struct mount_options *options, const char *mount_poin
         credential_unlock(options->vault, &options->credential, flags_for(options), problem);
     if (!vault)
         return false;
-    if (!vault_is_writable(vault))
+    /* A mount that the kernel holds read-only could not write again after the merge. */
+    if (!vault_is_writable(vault) && !vault_awaits_merge(vault))
         options->read_only = true;
     bool ok = session_run(vault, mount_point, options, daemon, problem);
     vault_close(vault);

@@ -68,13 +68,25 @@ static void take_labels(struct keyring *keyring, struct keyring *other)
     }
 }
 
-static void settle_members(struct keyring *keyring, const struct merger *merger)
+/* It could also misstate a generation's format, and so lock its files away. */
+static void take_formats(struct keyring *keyring, const struct keyring *other)
+{
+    for (size_t i = 0; i < keyring->generation_count; i++)
+        for (size_t j = 0; j < other->generation_count; j++)
+            if (generation_equal(&keyring->generations[i], &other->generations[j]))
+                keyring->generations[i].format = other->generations[j].format;
+}
+
+static void settle_fork(struct keyring *keyring, const struct merger *merger)
 {
     for (size_t i = keyring->member_count; i-- > 0;)
         if (is_dropped(merger, &keyring->members[i]))
             keyring_remove_member(keyring, &keyring->members[i]);
-    if (!vault_is_writable(merger->vault))
+    /* If this machine refuses the file in place, then it is the other that it can trust. */
+    if (!vault_is_writable(merger->vault)) {
         take_labels(keyring, merger->other);
+        take_formats(keyring, merger->other);
+    }
     bool someone_left = keyring->member_count < merger->before->member_count ||
                         keyring->member_count < merger->other->member_count;
     uint64_t now = removal_time_now();
@@ -102,7 +114,7 @@ static enum edit_result merge(struct keyring *keyring, void *context, struct pro
     merger->gained = keyring->generation_count - count - merger->forked;
     merger->upgraded = keyring_format(keyring) > format;
     if (merger->forked)
-        settle_members(keyring, merger);
+        settle_fork(keyring, merger);
     bool changed = merger->gained > 0 || keyring->token_count != token_count ||
                    keyring->retired_count != retired_count;
     return changed ? EDIT_CHANGED : EDIT_UNCHANGED;

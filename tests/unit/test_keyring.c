@@ -61,7 +61,7 @@ static void descent_outlives_retirement_and_is_not_shared_by_a_fork(void **state
     struct mark third = rotate(keyring);
     rotate(keyring);
     while (keyring->generation_count > 1)
-        keyring_retire(keyring, 0);
+        assert_int_equal(keyring_retire(keyring, 0), VERDICT_OK);
     struct keyring *stored = copy_of(keyring);
     assert_int_equal(keyring_newest(stored)->number, 4);
     assert_true(keyring_descends_from(stored, &second));
@@ -107,13 +107,76 @@ static void a_merge_of_a_backup_restores_retired_generations_without_rotating(vo
     struct keyring *keyring = fresh();
     struct keyring *backup = copy_of(keyring);
     rotate(keyring);
-    keyring_retire(keyring, 0);
+    assert_int_equal(keyring_retire(keyring, 0), VERDICT_OK);
     assert_int_equal(keyring_merge(keyring, backup), VERDICT_OK);
     assert_int_equal(keyring->generation_count, 2);
     assert_int_equal(keyring_newest(keyring)->number, 2);
     assert_true(generation_equal(&keyring->generations[0], keyring_newest(backup)));
     keyring_free(backup);
     keyring_free(keyring);
+}
+
+static void a_retired_generation_is_stored_until_it_is_destroyed(void **state)
+{
+    (void)state;
+    struct keyring *keyring = fresh();
+    struct generation first = keyring->generations[0];
+    rotate(keyring);
+    assert_int_equal(keyring_retire(keyring, 0), VERDICT_OK);
+    struct keyring *stored = copy_of(keyring);
+    assert_int_equal(stored->generation_count, 1);
+    assert_int_equal(stored->token_count, 2);
+    assert_int_equal(stored->retired_count, 1);
+    assert_int_equal(keyring_restore(stored, 0), VERDICT_OK);
+    assert_true(generation_equal(&stored->generations[0], &first));
+
+    keyring_destroy_retired(keyring);
+    size_t size = keyring_encoded_size(keyring);
+    uint8_t *bytes = malloc(size);
+    assert_true(keyring_encode(bytes, keyring));
+    assert_null(memmem(bytes, size, first.seed, SEED_SIZE));
+    free(bytes);
+    keyring_free(stored);
+    keyring_free(keyring);
+}
+
+static void only_a_removal_exposes_and_format_2_stores_it(void **state)
+{
+    (void)state;
+    struct keyring *keyring = fresh();
+    rotate(keyring);
+    assert_false(keyring->generations[0].exposed);
+    assert_int_equal(keyring_retire(keyring, 0), VERDICT_OK);
+    keyring_expose(keyring, 5);
+    keyring_expose(keyring, 9);
+    rotate(keyring);
+    struct keyring *stored = copy_of(keyring);
+    assert_int_equal(stored->retired[0].exposed, format == 2);
+    assert_int_equal(stored->generations[0].exposed, format == 2);
+    assert_false(stored->generations[1].exposed);
+    assert_int_equal(stored->removal_time, format == 2 ? 5 : 0);
+    assert_int_equal(keyring_retire(stored, 0), VERDICT_OK);
+    assert_int_equal(stored->removal_time, 0);
+    keyring_free(stored);
+    keyring_free(keyring);
+}
+
+static void a_merge_exposes_a_generation_smuggled_in_under_a_known_number(void **state)
+{
+    (void)state;
+    struct keyring *ours = fresh();
+    struct keyring *forged = copy_of(ours);
+    rotate(ours);
+    rotate(ours);
+    /* The seed has a token that we know, so this does not look like a fork. */
+    forged->generations[0].number = 2;
+    assert_int_equal(keyring_merge(ours, forged), VERDICT_OK);
+    assert_int_equal(keyring_newest(ours)->number, 3);
+    assert_false(ours->generations[1].exposed);
+    assert_true(generation_equal(&ours->generations[2], &forged->generations[0]));
+    assert_true(ours->generations[2].exposed);
+    keyring_free(forged);
+    keyring_free(ours);
 }
 
 static void a_merge_refuses_a_history_of_repeated_tokens(void **state)
@@ -203,6 +266,9 @@ int main(void)
         cmocka_unit_test(descent_outlives_retirement_and_is_not_shared_by_a_fork),
         cmocka_unit_test(a_merge_of_two_lines_descends_from_both),
         cmocka_unit_test(a_merge_of_a_backup_restores_retired_generations_without_rotating),
+        cmocka_unit_test(a_retired_generation_is_stored_until_it_is_destroyed),
+        cmocka_unit_test(only_a_removal_exposes_and_format_2_stores_it),
+        cmocka_unit_test(a_merge_exposes_a_generation_smuggled_in_under_a_known_number),
         cmocka_unit_test(a_merge_refuses_a_history_of_repeated_tokens),
         cmocka_unit_test(a_merge_leaves_rotations_to_revoke_with),
         cmocka_unit_test(generations_are_limited),

@@ -21,6 +21,15 @@ bool vault_find_conflict_copy(const struct vault *vault, char name[NAME_MAX + 1]
     return name[0] != '\0';
 }
 
+bool vault_awaits_merge(struct vault *vault)
+{
+    pthread_mutex_lock(&vault->follow_lock);
+    bool can_recover = !vault->writable && !vault->refuses_for_good && vault->identity;
+    pthread_mutex_unlock(&vault->follow_lock);
+    char copy[NAME_MAX + 1];
+    return can_recover && vault_find_conflict_copy(vault, copy);
+}
+
 bool fail_for_standing(const struct vault *vault, enum standing standing, struct problem *problem)
 {
     const char *path = vault->path;

@@ -10,5 +10,8 @@
 /* Whether the vault's folder has a conflict copy of the vault file. If so, this gives its name. */
 bool vault_find_conflict_copy(const struct vault *vault, char name[NAME_MAX + 1]);
 
+/* Whether its vault file was refused in a conflict, so that a merge will make it writable. */
+bool vault_awaits_merge(struct vault *vault);
+
 /* Fails with STATUS_OUTDATED. Not for STANDING_CURRENT. */
 bool fail_for_standing(const struct vault *vault, enum standing standing, struct problem *problem);
