@@ -25,6 +25,7 @@ test_support = static_library('test_support', 'scratch_vault.c', 'mceliece_fixtu
 
 foreach name : unit_tests
   test(name, executable('test_' + name, 'test_' + name + '.c', dependencies: [cli, cmocka],
+    link_whole: name.startswith('mceliece') ? mceliece_sanitized_kernels : [],
     link_with: test_support))
 endforeach
 
