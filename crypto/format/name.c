@@ -139,6 +139,16 @@ bool pin_open(const struct name_cipher *cipher, uint8_t iv[DIRECTORY_IV_SIZE],
     return siv_open(cipher->siv[USE_PIN], iv, pin_associated, pin, DIRECTORY_IV_SIZE);
 }
 
+const struct siv *name_link_key(const struct name_cipher *cipher)
+{
+    return cipher->siv[USE_LINK];
+}
+
+const struct siv *name_xattr_key(const struct name_cipher *cipher)
+{
+    return cipher->siv[USE_XATTR];
+}
+
 static bool seal_with_nonce(const struct siv *siv, uint8_t *sealed, const void *plain, size_t size,
                             const uint8_t nonce[NAME_NONCE_SIZE])
 {
@@ -153,13 +163,12 @@ static bool open_with_nonce(const struct siv *siv, void *plain, const uint8_t *s
                     size);
 }
 
-bool link_seal(const struct name_cipher *cipher, char stored[LINK_STORED_MAX + 1],
-               const char *target, const uint8_t nonce[NAME_NONCE_SIZE])
+bool link_seal(const struct siv *key, char stored[LINK_STORED_MAX + 1], const char *target,
+               const uint8_t nonce[NAME_NONCE_SIZE])
 {
     size_t length = strlen(target);
     uint8_t sealed[LINK_OVERHEAD + LINK_PLAIN_MAX];
-    if (length > LINK_PLAIN_MAX ||
-        !seal_with_nonce(cipher->siv[USE_LINK], sealed, target, length, nonce))
+    if (length > LINK_PLAIN_MAX || !seal_with_nonce(key, sealed, target, length, nonce))
         return false;
     base64_encode(stored, sealed, LINK_OVERHEAD + length);
     return true;
@@ -171,22 +180,28 @@ size_t link_plain_size(size_t stored_length)
     return size > LINK_OVERHEAD ? size - LINK_OVERHEAD : 0;
 }
 
-bool link_open(const struct name_cipher *cipher, char target[LINK_PLAIN_MAX + 1],
-               const char *stored)
+bool link_open(const struct siv *key, char target[LINK_PLAIN_MAX + 1], const char *stored)
 {
     size_t stored_length = strlen(stored);
     size_t length = link_plain_size(stored_length);
     uint8_t sealed[LINK_OVERHEAD + LINK_PLAIN_MAX];
     if (length == 0 || stored_length > LINK_STORED_MAX ||
         !base64_decode(sealed, stored, stored_length) ||
-        !open_with_nonce(cipher->siv[USE_LINK], target, sealed, length))
+        !open_with_nonce(key, target, sealed, length))
         return false;
     target[length] = '\0';
     return strlen(target) == length;
 }
 
+static const char *stored_prefix_of(const char *name, bool is_on_special)
+{
+    if (strncmp(name, "user.", strlen("user.")) == 0)
+        return XATTR_STORED_PREFIX;
+    return is_on_special ? XATTR_SPECIAL_PREFIX : XATTR_SYSTEM_PREFIX;
+}
+
 bool xattr_stored_name(const struct name_cipher *cipher, char stored[XATTR_STORED_NAME_SIZE],
-                       const char *name)
+                       const char *name, bool is_on_special)
 {
     size_t length = strlen(name);
     uint8_t tag[SIV_TAG_SIZE];
@@ -194,7 +209,7 @@ bool xattr_stored_name(const struct name_cipher *cipher, char stored[XATTR_STORE
         !DERIVE(tag, sizeof tag, "pcafs 1 xattr name", {cipher->secret, NAME_SECRET_SIZE},
                 {name, length}))
         return false;
-    base64_encode(stpcpy(stored, XATTR_STORED_PREFIX), tag, sizeof tag);
+    base64_encode(stpcpy(stored, stored_prefix_of(name, is_on_special)), tag, sizeof tag);
     return true;
 }
 
@@ -203,8 +218,8 @@ size_t xattr_sealed_size(const char *name, size_t value_size)
     return LINK_OVERHEAD + strlen(name) + 1 + value_size;
 }
 
-bool xattr_seal(const struct name_cipher *cipher, uint8_t *sealed, const char *name,
-                struct span value, const uint8_t nonce[NAME_NONCE_SIZE])
+bool xattr_seal(const struct siv *key, uint8_t *sealed, const char *name, struct span value,
+                const uint8_t nonce[NAME_NONCE_SIZE])
 {
     size_t size = xattr_sealed_size(name, value.size) - LINK_OVERHEAD;
     char *plain = malloc(size);
@@ -213,23 +228,25 @@ bool xattr_seal(const struct name_cipher *cipher, uint8_t *sealed, const char *n
     char *name_end = stpcpy(plain, name);
     if (value.size > 0)
         memcpy(name_end + 1, value.data, value.size);
-    bool ok = seal_with_nonce(cipher->siv[USE_XATTR], sealed, plain, size, nonce);
+    bool ok = seal_with_nonce(key, sealed, plain, size, nonce);
     secret_wipe(plain, size);
     free(plain);
     return ok;
 }
 
-bool xattr_open(const struct name_cipher *cipher, char *plain, struct span *value,
-                const char *stored_name, struct span sealed)
+bool xattr_open(const struct name_cipher *cipher, const struct siv *key, char *plain,
+                struct span *value, const char *stored_name, struct span sealed)
 {
     if (sealed.size <= LINK_OVERHEAD)
         return false;
     size_t size = sealed.size - LINK_OVERHEAD;
-    if (!open_with_nonce(cipher->siv[USE_XATTR], plain, sealed.data, size))
+    if (!open_with_nonce(key, plain, sealed.data, size))
         return false;
     size_t name_size = strnlen(plain, size) + 1;
     char expected[XATTR_STORED_NAME_SIZE];
-    if (name_size > size || !xattr_stored_name(cipher, expected, plain) ||
+    bool is_on_special =
+        strncmp(stored_name, XATTR_SPECIAL_PREFIX, strlen(XATTR_SPECIAL_PREFIX)) == 0;
+    if (name_size > size || !xattr_stored_name(cipher, expected, plain, is_on_special) ||
         strcmp(expected, stored_name) != 0)
         return false;
     *value = (struct span){plain + name_size, size - name_size};

@@ -50,32 +50,48 @@ bool pin_seal(const struct name_cipher *cipher, uint8_t pin[PIN_SIZE],
 bool pin_open(const struct name_cipher *cipher, uint8_t iv[DIRECTORY_IV_SIZE],
               const uint8_t pin[PIN_SIZE]);
 
-/* Link targets and attribute values start with a fresh nonce, so that equal ones differ. */
+/* The format 1 keys for the calls below. They last as long as the cipher. Those of format 2 are in
+ * generation_keys.h. */
+const struct siv *name_link_key(const struct name_cipher *cipher);
+const struct siv *name_xattr_key(const struct name_cipher *cipher);
+
+/* Link targets and attribute values start with a fresh nonce, so that equal ones differ. In the
+ * calls below no buffers may overlap, and the time depends on the lengths of the texts. */
 #define NAME_NONCE_SIZE ((size_t)16)
 #define LINK_OVERHEAD (NAME_NONCE_SIZE + SIV_TAG_SIZE)
 #define LINK_STORED_MAX ((size_t)4095)
 #define LINK_PLAIN_MAX (BASE64_DECODED_SIZE(LINK_STORED_MAX) - LINK_OVERHEAD)
 
-/* The target has 1 to LINK_PLAIN_MAX bytes. */
-bool link_seal(const struct name_cipher *cipher, char stored[LINK_STORED_MAX + 1],
-               const char *target, const uint8_t nonce[NAME_NONCE_SIZE]);
-bool link_open(const struct name_cipher *cipher, char target[LINK_PLAIN_MAX + 1],
-               const char *stored);
+/* False, with stored unchanged, unless the target has 1 to LINK_PLAIN_MAX bytes. */
+MUST_CHECK bool link_seal(const struct siv *key, char stored[LINK_STORED_MAX + 1],
+                          const char *target, const uint8_t nonce[NAME_NONCE_SIZE]);
 
-/* The target's length, from that of its stored form. */
+/* False if it is not authentic or holds a NUL. The target is then undefined. */
+MUST_CHECK bool link_open(const struct siv *key, char target[LINK_PLAIN_MAX + 1],
+                          const char *stored);
+
+/* The target's length, from that of its stored form; 0 if that is too short. */
 size_t link_plain_size(size_t stored_length);
 
+/* For user attributes; for the others of a file or directory; and for those of a link or a special
+ * file, on which Linux allows no user attribute. */
 #define XATTR_STORED_PREFIX "user.pcafs."
-#define XATTR_STORED_NAME_SIZE (sizeof XATTR_STORED_PREFIX + BASE64_LENGTH(SIV_TAG_SIZE))
+#define XATTR_SYSTEM_PREFIX "user.pcafs-system."
+#define XATTR_SPECIAL_PREFIX "security.pcafs."
+#define XATTR_STORED_NAME_SIZE (sizeof XATTR_SYSTEM_PREFIX + BASE64_LENGTH(SIV_TAG_SIZE))
 
-/* The name under which an attribute is stored. Its own name, of 1 to 255 bytes, is sealed with
- * the value, so that every length fits. */
-bool xattr_stored_name(const struct name_cipher *cipher, char stored[XATTR_STORED_NAME_SIZE],
-                       const char *name);
+/* The name under which an attribute is stored. Its own name is sealed with the value, so that
+ * every length fits. False, with stored unchanged, unless that has 1 to 255 bytes. */
+MUST_CHECK bool xattr_stored_name(const struct name_cipher *cipher,
+                                  char stored[XATTR_STORED_NAME_SIZE], const char *name,
+                                  bool is_on_special);
+
+/* How many bytes xattr_seal() writes. They are undefined if it fails. */
 size_t xattr_sealed_size(const char *name, size_t value_size);
-bool xattr_seal(const struct name_cipher *cipher, uint8_t *sealed, const char *name,
-                struct span value, const uint8_t nonce[NAME_NONCE_SIZE]);
+MUST_CHECK bool xattr_seal(const struct siv *key, uint8_t *sealed, const char *name,
+                           struct span value, const uint8_t nonce[NAME_NONCE_SIZE]);
 
-/* plain needs sealed.size bytes. It receives the name and a NUL; *value points behind them. */
-bool xattr_open(const struct name_cipher *cipher, char *plain, struct span *value,
-                const char *stored_name, struct span sealed);
+/* plain needs sealed.size bytes. It receives the name and a NUL; *value points behind them. False
+ * if it is not authentic, or its name does not give stored_name; plain is then undefined. */
+MUST_CHECK bool xattr_open(const struct name_cipher *cipher, const struct siv *key, char *plain,
+                           struct span *value, const char *stored_name, struct span sealed);

@@ -6,6 +6,7 @@
 #include "fs/mount/operations.h"
 #include "fs/mount/privileges.h"
 #include "fs/mount/reply.h"
+#include "fs/vault/tree/link.h"
 
 #define SETS_TIME (FUSE_SET_ATTR_ATIME | FUSE_SET_ATTR_MTIME)
 #define SETS_OWNER (FUSE_SET_ATTR_UID | FUSE_SET_ATTR_GID)
@@ -190,17 +191,17 @@ static void op_readlink(fuse_req_t request, fuse_ino_t id)
 {
     struct mount *mount = mount_of(request);
     struct node *node = node_of(mount, id);
-    char target[LINK_PLAIN_MAX + 1];
+    struct link link;
     struct location location;
     int result = locate_by_name(mount, &location, node, NULL);
     if (result == 0) {
-        result = entry_read_link(mount->vault, location.place, target);
+        result = link_read(mount->vault, location.place, &link);
         location_release(mount, &location);
     }
     if (result < 0)
         reply_status(request, node, result);
     else
-        fuse_reply_readlink(request, target);
+        fuse_reply_readlink(request, link.target);
 }
 
 void add_attribute_operations(struct fuse_lowlevel_ops *operations)

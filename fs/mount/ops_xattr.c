@@ -26,17 +26,17 @@ static void op_getxattr(fuse_req_t request, fuse_ino_t id, const char *name, siz
     struct mount *mount = mount_of(request);
     struct node *node = node_of(mount, id);
     char *buffer = loop_reply_buffer(size);
-    size_t damaged = 0;
+    struct xattr_listing listing = {.hides_trusted = fuse_req_ctx(request)->uid != 0};
     struct location location;
     int result = buffer ? locate_for(mount, &location, node, name, false) : -ENOMEM;
     if (result == 0) {
         result = name ? xattr_get(mount->vault, location.place, name, buffer, size)
-                      : xattr_list(mount->vault, location.place, buffer, size, &damaged);
+                      : xattr_list(mount->vault, location.place, buffer, size, &listing);
         location_release(mount, &location);
     }
     if (result == -ESTALE && node_was_removed(&mount->nodes, node))
         result = name ? -ENODATA : 0;
-    if (damaged > 0 || result == -EBADMSG)
+    if (listing.fault || result == -EBADMSG)
         log_damage(request, node);
     if (result < 0)
         reply_status(request, node, result == -EBADMSG ? -EIO : result);

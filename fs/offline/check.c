@@ -2,6 +2,7 @@
 
 #include "fs/offline/check_pool.h"
 #include "fs/offline/scan/access.h"
+#include "fs/offline/scan/attributes.h"
 #include "fs/offline/scan/walk.h"
 
 struct check {
@@ -42,7 +43,9 @@ static void file_done(void *context, const struct checked_file *checked)
         report_checked(check, checked, finding_of_loss(&checked->losses.pieces[i]));
     if (checked->error < 0)
         report_checked(check, checked, finding_of_error(checked->error));
-    if (check->to_repair && (has_bad_header || checked->losses.count > 0) &&
+    /* What might have been mended must not be repaired as lost. */
+    if (check->to_repair && !checked->mending_was_skipped &&
+        (has_bad_header || checked->losses.count > 0) &&
         file_set_add(check->to_repair, (struct file_id){.fingerprint = checked->file.fingerprint}))
         check->error = -ENOMEM;
 }
@@ -60,20 +63,39 @@ static void report_unreadable(struct check *check, const struct walked *node, in
         report_node(&check->in_order, node, finding_of_error(error));
 }
 
-static int refuse_damaged(void *context, const char *stored_name, const char *name,
-                          struct span value)
+struct attribute_check {
+    struct check *check;
+    const struct walked *node;
+    bool has_reported[FINDING_KIND_COUNT];
+};
+
+static bool is_void(const struct attribute_check *request, const struct opened_xattr *capability)
 {
-    (void)context, (void)stored_name, (void)value;
-    return name ? 0 : -EBADMSG;
+    AUTO_SALVAGE struct salvage file = SALVAGE_CLOSED;
+    struct content_view view;
+    struct span value;
+    int result = attributes_open_holder(&file, &view, request->check->vault, request->node->place);
+    return (result < 0 ? result : capability_check(capability, &view, &value)) == CAPABILITY_VOID;
+}
+
+static int check_attribute(void *context, const struct attribute *attribute)
+{
+    struct attribute_check *request = context;
+    if (attribute->error == 0 &&
+        !(attribute->is_capability && is_void(request, &attribute->opened)))
+        return 0;
+    struct finding finding = finding_of_attribute(attribute);
+    if (!request->has_reported[finding.kind])
+        report_node(&request->check->in_order, request->node, finding);
+    request->has_reported[finding.kind] = true;
+    return 0;
 }
 
 static void check_xattrs(struct check *check, const struct walked *node)
 {
-    int result = access_each_plain_xattr(check->vault, node->place, refuse_damaged, NULL);
-    if (result == -EBADMSG)
-        report_node(&check->in_order, node, (struct finding){.kind = DAMAGE_XATTR});
-    else
-        report_unreadable(check, node, result);
+    struct attribute_check request = {.check = check, .node = node};
+    report_unreadable(check, node,
+                      attributes_each(check->vault, node->place, check_attribute, &request));
 }
 
 static int check_file(struct check *check, const struct walked *node)
@@ -103,13 +125,15 @@ static int visit(void *context, const struct walked *node)
     report_bad_names(&check->in_order, node);
     if (S_ISREG(node->status.st_mode))
         return check_file(check, node);
-    char target[LINK_PLAIN_MAX + 1];
-    if (S_ISLNK(node->status.st_mode))
-        (void)walk_read_link(&check->in_order, check->vault, node, target);
+    struct link link;
+    if (S_ISLNK(node->status.st_mode) &&
+        walk_read_link(&check->in_order, check->vault, node, &link))
+        report_untrusted_link(&check->in_order, check->vault, node, &link);
+    if (node->dir || !S_ISDIR(node->status.st_mode))
+        check_xattrs(check, node);
     if (!node->dir)
         return WALK_SKIP;
     check->tally->directories++;
-    check_xattrs(check, node);
     return WALK_ENTER;
 }
 

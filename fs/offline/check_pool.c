@@ -66,6 +66,7 @@ static int unlock_file(struct check_pool *pool, struct job *job)
     pthread_mutex_unlock(&pool->lock);
     int result = salvage_unlock(&job->checked.file);
     pthread_mutex_lock(&pool->lock);
+    job->checked.mending_was_skipped = job->checked.file.mending_was_skipped;
     if (result == 0)
         job->end_block = salvage_block_count(&job->checked.file);
     if (job->end_block > SLICE_BLOCKS)
@@ -95,6 +96,7 @@ static int check_slice(struct worker *worker, struct job *job)
     uint64_t data = piece.kind == PIECE_HOLE ? salvage_skip_holes(reader.file, reader.end) : 0;
     pthread_mutex_lock(&pool->lock);
     job->next_block = MAX(job->next_block, data);
+    job->checked.mending_was_skipped |= reader.mending_was_skipped;
     return result;
 }
 

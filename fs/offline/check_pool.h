@@ -11,6 +11,8 @@ struct checked_file {
     /* Why the check did not reach the end, or 0. */
     int error;
     struct losses losses;
+    /* For the header or for a block. */
+    bool mending_was_skipped;
 };
 
 struct check_listener {

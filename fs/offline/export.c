@@ -8,10 +8,12 @@
 #include "crypto/base/secret.h"
 #include "fs/offline/export_metadata.h"
 #include "fs/offline/scan/access.h"
+#include "fs/store/backing_xattr.h"
 #include "fs/store/move.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/folder_scan.h"
 #include "fs/util/unique_name.h"
+#include "fs/vault/tree/xattr.h"
 
 /* Ends an entry's export, whose reason has been reported. */
 #define LEFT_OUT 1
@@ -23,7 +25,7 @@ struct output_level {
 
 struct exporter {
     struct vault *vault;
-    bool salvage;
+    const struct export_options *options;
     struct reporter *reporter;
     struct tally *tally;
     /* The directory being filled. Those above it are closed, and private until they are left. */
@@ -59,17 +61,17 @@ static int write_content(struct exporter *exporter, const struct walked *node, s
     int read_error = salvage_unlock(file);
     if (read_error < 0)
         return leave_out(exporter, node, read_error);
-    if (file->header_was_mended && !exporter->salvage)
+    if (file->header_was_mended && !exporter->options->salvage)
         return leave_out(exporter, node, CONTENT_BAD_HEADER);
     if (file->header_was_mended)
         report_node(exporter->reporter, node, (struct finding){.kind = DAMAGE_HEADER});
     AUTO_LOSSES struct losses losses = {0};
-    struct piece_sink sink = {write_piece, exporter, exporter->buffer, exporter->salvage};
+    struct piece_sink sink = {write_piece, exporter, exporter->buffer, exporter->options->salvage};
     int result = salvage_pour(file, &sink, &losses, &read_error);
     report_losses(exporter->reporter, node, &losses);
     if (read_error < 0)
         return leave_out(exporter, node, read_error);
-    return result == 0 && losses.count > 0 && !exporter->salvage ? LEFT_OUT : result;
+    return result == 0 && losses.count > 0 && !exporter->options->salvage ? LEFT_OUT : result;
 }
 
 static int stage_file(struct exporter *exporter, const struct walked *node, struct salvage *file,
@@ -83,7 +85,6 @@ static int stage_file(struct exporter *exporter, const struct walked *node, stru
     int result = write_content(exporter, node, file);
     if (result != 0)
         return result;
-    export_xattrs(exporter->reporter, exporter->vault, node, fd);
     result = errno_result(close(take_descriptor(&fd)));
     exporter->tally->files += result == 0;
     return result;
@@ -92,10 +93,46 @@ static int stage_file(struct exporter *exporter, const struct walked *node, stru
 static int stage_link(const struct exporter *exporter, const struct walked *node,
                       struct place staged)
 {
-    char target[LINK_PLAIN_MAX + 1];
-    if (!walk_read_link(exporter->reporter, exporter->vault, node, target))
+    struct link link;
+    if (!walk_read_link(exporter->reporter, exporter->vault, node, &link))
         return LEFT_OUT;
-    return errno_result(symlinkat(target, staged.fd, staged.name));
+    report_untrusted_link(exporter->reporter, exporter->vault, node, &link);
+    return errno_result(symlinkat(link.target, staged.fd, staged.name));
+}
+
+static int stage_special(const struct exporter *exporter, const struct walked *node,
+                         struct place staged)
+{
+    mode_t type = node->status.st_mode & S_IFMT;
+    bool is_device = type == S_IFCHR || type == S_IFBLK;
+    if (is_device && exporter->options->is_unprivileged) {
+        report_node(exporter->reporter, node, (struct finding){.kind = NOTE_DEVICE_LEFT_OUT});
+        return LEFT_OUT;
+    }
+    return errno_result(mknodat(staged.fd, staged.name, type, node->status.st_rdev));
+}
+
+static void finish(const struct exporter *exporter, const struct walked *node, struct place place,
+                   const struct salvage *file)
+{
+    export_metadata(&(struct metadata_export){exporter->vault, exporter->options,
+                                              exporter->reporter, node, place, file});
+}
+
+/* Nothing authenticates modes and types, so each name that grants a privilege is told. */
+static void note_privileges(const struct exporter *exporter, const struct walked *node,
+                            const char *name)
+{
+    mode_t stored = node->status.st_mode;
+    struct stat made;
+    if (S_ISCHR(stored) || S_ISBLK(stored))
+        report_node(exporter->reporter, node, (struct finding){.kind = NOTE_DEVICE});
+    if (!S_ISREG(stored) || !(stored & (S_ISUID | S_ISGID)))
+        return;
+    bool has_bits = backing_stat((struct place){exporter->fd, name}, &made) < 0 ||
+                    (made.st_mode & (S_ISUID | S_ISGID));
+    report_node(exporter->reporter, node,
+                (struct finding){.kind = has_bits ? NOTE_SET_ID : NOTE_SET_ID_DROPPED});
 }
 
 static int stage(struct exporter *exporter, const struct walked *node, struct salvage *file,
@@ -108,9 +145,9 @@ static int stage(struct exporter *exporter, const struct walked *node, struct sa
     else if (type == S_IFLNK)
         result = stage_link(exporter, node, staged);
     else
-        result = errno_result(mknodat(staged.fd, staged.name, type, node->status.st_rdev));
+        result = stage_special(exporter, node, staged);
     if (result == 0)
-        export_status(exporter->reporter, node, staged);
+        finish(exporter, node, staged, type == S_IFREG ? file : NULL);
     return result;
 }
 
@@ -143,6 +180,9 @@ static int make_private_directory(int parent_fd, const char *name)
 {
     if (mkdirat(parent_fd, name, 0700) < 0)
         return -errno;
+    /* What is exported has the vault's ACLs, and inherits none from the folder. */
+    (void)backing_remove_xattr((struct place){parent_fd, name}, DEFAULT_ACL_NAME);
+    (void)backing_remove_xattr((struct place){parent_fd, name}, ACCESS_ACL_NAME);
     return errno_result(openat(parent_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
 }
 
@@ -175,7 +215,7 @@ static int visit(void *context, const struct walked *node)
     if (!item_is_users(node->item))
         return WALK_SKIP;
     report_bad_names(exporter->reporter, node);
-    if (node->item->kind == ITEM_MENDED && !exporter->salvage)
+    if (node->item->kind == ITEM_MENDED && !exporter->options->salvage)
         return WALK_SKIP;
     char recovered[NAME_PLAIN_MAX + 1];
     bool has_bad_name = item_has_bad_name(node->item);
@@ -183,6 +223,8 @@ static int visit(void *context, const struct walked *node)
     int result = has_bad_name ? item_recovered_name(recovered, node->parent, node->item) : 0;
     if (result == 0)
         result = node->dir ? enter_directory(exporter, name) : export_entry(exporter, node, name);
+    if (result == 0)
+        note_privileges(exporter, node, name);
     report_error(exporter->reporter, node, FAILURE_WRITE, result);
     return result == 0 ? WALK_ENTER : WALK_SKIP;
 }
@@ -222,8 +264,7 @@ static int leave(void *context, const struct walked *node)
         remove_stage(exporter, fd);
     }
     exporter->tally->directories++;
-    export_xattrs(exporter->reporter, exporter->vault, node, fd);
-    export_status(exporter->reporter, node, (struct place){fd, NULL});
+    finish(exporter, node, (struct place){fd, NULL}, NULL);
     return 0;
 }
 
@@ -233,7 +274,8 @@ static int run(struct exporter *exporter, int out_fd)
     if (exporter->fd < 0)
         return -errno;
     exporter->stage_fd = make_private_directory(out_fd, exporter->stage_name);
-    struct walker walker = {visit, leave, exporter, exporter->reporter, .mends = exporter->salvage};
+    struct walker walker = {visit, leave, exporter, exporter->reporter,
+                            .mends = exporter->options->salvage};
     int result = exporter->stage_fd < 0 ? exporter->stage_fd : walk_vault(&walker, exporter->vault);
     remove_stage(exporter, out_fd);
     while (exporter->level)
@@ -242,15 +284,15 @@ static int run(struct exporter *exporter, int out_fd)
     return result;
 }
 
-int vault_export(struct vault *vault, int out_fd, bool salvage, struct reporter *reporter,
-                 struct tally *tally)
+int vault_export(struct vault *vault, int out_fd, const struct export_options *options,
+                 struct reporter *reporter, struct tally *tally)
 {
     AUTO_FREE struct exporter *exporter = calloc(1, sizeof *exporter);
     AUTO_FREE char *stage_name = unique_name(".pcafs-export-");
     if (!exporter || !stage_name)
         return -ENOMEM;
     exporter->vault = vault;
-    exporter->salvage = salvage;
+    exporter->options = options;
     exporter->reporter = reporter;
     exporter->tally = tally;
     exporter->stage_name = stage_name;

@@ -4,6 +4,7 @@ offline_sources = files(
   'export.c',
   'export_metadata.c',
   'rekey.c',
+  'rekey_metadata.c',
   'repair.c',
   'repair_names.c',
 )

@@ -2,6 +2,7 @@
 
 #include <sys/param.h>
 
+#include "fs/offline/rekey_metadata.h"
 #include "fs/offline/rewrite/replace.h"
 #include "fs/offline/rewrite/root_guard.h"
 #include "fs/offline/scan/mend.h"
@@ -19,6 +20,7 @@ struct pass {
     struct reporter *reporter;
     struct replacer *replacer;
     struct tally *rewritten;
+    uint64_t *resealed;
     uint64_t total_bytes;
 
     /* Set within pcafs.aside or a foreign directory. Such copies are not ours to rewrite, but
@@ -64,6 +66,7 @@ static int replace(struct pass *pass, const struct walked *node, struct salvage 
 {
     struct draft_source source = {.file = file, .copied = note_copied, .context = pass};
     uint64_t bytes_before = pass->rewritten->bytes;
+    (void)rekey_note_change(pass->vault, pass->reporter, node);
     source.read_error = salvage_unlock(file);
     int result = source.read_error;
     if (result == 0)
@@ -113,7 +116,36 @@ static bool is_stored_file(const struct pass *pass, struct salvage *file)
            (result == CONTENT_BAD_HEADER && header_digest(&digest, file->header) == VERDICT_OK);
 }
 
-static int visit_file(struct pass *pass, const struct walked *node)
+/* Format 1 does not say under which generation a link or an attribute was made. */
+static void keep_for_metadata(void *context, uint32_t generation)
+{
+    struct pass *pass = context;
+    if (generation == UNDER_NAME_SECRET)
+        pass->needs_all = true;
+    else
+        keep_generation(pass, generation);
+    if (pass->archive)
+        pass->archive_is_old = true;
+}
+
+static int visit_metadata(struct pass *pass, const struct walked *node)
+{
+    struct metadata_pass metadata = {.vault = pass->vault,
+                                     .options = pass->options,
+                                     .reporter = pass->reporter,
+                                     .replacer = pass->archive ? NULL : pass->replacer,
+                                     .needs = keep_for_metadata,
+                                     .context = pass,
+                                     .resealed = pass->resealed};
+    int result = rekey_metadata(&metadata, node);
+    if (result < 0 && (pass->archive || item_is_users(node->item)))
+        report_node(&(struct reporter){.found = note_unreadable, .context = pass}, node,
+                    finding_of_error(result));
+    return pass->replacer && replacer_is_full(pass->replacer) ? replacer_commit(pass->replacer) : 0;
+}
+
+/* A draft takes care of the attributes too, and then *is_drafted is set. */
+static int visit_content(struct pass *pass, const struct walked *node, bool *is_drafted)
 {
     AUTO_SALVAGE struct salvage file = SALVAGE_CLOSED;
     bool is_users = item_is_users(node->item) && !pass->archive;
@@ -131,12 +163,21 @@ static int visit_file(struct pass *pass, const struct walked *node)
         pass->archive_is_old = true;
         return 0;
     }
+    *is_drafted = pass->replacer != NULL;
     if (pass->replacer)
         return rewrite(pass, node, &file);
     pass->total_bytes += MIN(plain_size_of((uint64_t)file.status.st_size),
                              (uint64_t)file.status.st_blocks * S_BLKSIZE) /
                          MAX(file.status.st_nlink, 1);
     return 0;
+}
+
+static int visit_file(struct pass *pass, const struct walked *node)
+{
+    bool is_drafted = false;
+    bool has_content = S_ISREG(node->status.st_mode) && node->status.st_size > 0;
+    int result = has_content ? visit_content(pass, node, &is_drafted) : 0;
+    return result < 0 || is_drafted ? result : visit_metadata(pass, node);
 }
 
 static int visit(void *context, const struct walked *node)
@@ -147,10 +188,12 @@ static int visit(void *context, const struct walked *node)
         pass->root_device = node->status.st_dev;
     if (kind > ITEM_FOREIGN && kind != ITEM_ASIDE)
         return WALK_SKIP;
-    if (S_ISREG(node->status.st_mode))
-        return node->status.st_size > 0 ? visit_file(pass, node) : WALK_SKIP;
-    if (!S_ISDIR(node->status.st_mode) || item_may_be_users(node->item))
-        return WALK_ENTER;
+    if (!S_ISDIR(node->status.st_mode))
+        return visit_file(pass, node);
+    if (item_may_be_users(node->item)) {
+        int result = visit_metadata(pass, node);
+        return result < 0 ? result : WALK_ENTER;
+    }
     if (node->status.st_dev != pass->root_device)
         return WALK_SKIP;
     if (!pass->archive)
@@ -212,6 +255,7 @@ bool vault_rekey(struct vault *vault, const struct rekey_options *options,
         return true;
     struct pass survey = {.vault = vault,
                           .options = options,
+                          .resealed = &result->resealed,
                           .newest = vault_newest_generation(vault),
                           .reporter = &(struct reporter){0}};
     result->error = rewrite_and_survey(&survey, reporter, &result->rewritten);

@@ -10,10 +10,14 @@
 
 struct rekey_options {
     enum time_rule times;
+    /* Gives every link a member's mark, whoever made it. */
+    bool trusts_links;
 };
 
 struct rekey_result {
     struct tally rewritten;
+    /* Links, and other entries of which only the attributes were sealed again. */
+    uint64_t resealed;
     size_t retired;
     /* Something may still need an older generation. */
     bool is_incomplete;

@@ -1,14 +1,19 @@
 #include "fs/offline/repair.h"
 
 #include <fcntl.h>
-#include <sys/xattr.h>
 
 #include "crypto/base/secret.h"
 #include "fs/offline/check.h"
 #include "fs/offline/repair_private.h"
 #include "fs/offline/rewrite/root_guard.h"
 #include "fs/offline/scan/access.h"
+#include "fs/offline/scan/attributes.h"
+#include "fs/offline/scan/mend_budget.h"
+#include "fs/store/backing_xattr.h"
 #include "fs/util/cleanup.h"
+
+/* How often the passes after the check may come upon the same damage. */
+#define SEARCHES_PER_REPAIR 4
 
 void repair_report(struct repair *repair, const struct walked *node, struct finding done,
                    int result)
@@ -54,24 +59,23 @@ static int remove_xattr_now(void *context)
 {
     const struct xattr_repair *request = context;
     struct place place = request->node->place;
-    int result = errno_result(
-        (place.name ? lremovexattr : removexattr)(place_path(place).text, request->stored_name));
+    int result = backing_remove_xattr(place, request->stored_name);
     /* Only an owner may set a time, and the repair stands without it. */
     if (result == 0)
         (void)times_set_rewritten(place, &request->node->status, request->repair->times);
     return result;
 }
 
-static int repair_xattr(void *context, const char *stored_name, const char *name, struct span value)
+static int repair_xattr(void *context, const struct attribute *attribute)
 {
     struct xattr_repair *request = context;
     struct aside *aside = &request->repair->aside;
-    if (name)
+    if (attribute->error != -EBADMSG)
         return 0;
-    request->stored_name = stored_name;
+    request->stored_name = attribute->stored_name;
     int result = aside_announce(aside, "xattr", request->node->stored_path);
     if (result == 0)
-        result = aside_keep_bytes(aside, value);
+        result = aside_keep_bytes(aside, attribute->sealed);
     if (result == 0)
         result = access_entry(request->node->place, S_IWUSR, remove_xattr_now, request);
     repair_report(request->repair, request->node,
@@ -135,6 +139,8 @@ static int repair_file(struct repair *repair, const struct walked *node)
     int result = salvage_unlock(&file);
     if (result == 0)
         return rewrite(repair, node, &file);
+    if (file.mending_was_skipped)
+        return 0;
     if (result == CONTENT_BAD_HEADER)
         move_aside(repair, node, "file");
     else
@@ -145,15 +151,15 @@ static int repair_file(struct repair *repair, const struct walked *node)
 static int repair_entry(void *context, const struct walked *node)
 {
     struct repair *repair = context;
-    char target[LINK_PLAIN_MAX + 1];
+    struct link link;
     mode_t mode = node->status.st_mode;
     if (!item_is_users(node->item))
         return WALK_SKIP;
-    if (S_ISLNK(mode) && access_read_link(repair->vault, node->place, target) == -EBADMSG)
+    if (S_ISLNK(mode) && access_read_link(repair->vault, node->place, &link) == -EBADMSG)
         move_aside(repair, node, "link");
-    if (S_ISREG(mode) || S_ISDIR(mode))
-        (void)access_each_plain_xattr(repair->vault, node->place, repair_xattr,
-                                      &(struct xattr_repair){.repair = repair, .node = node});
+    else
+        (void)attributes_each(repair->vault, node->place, repair_xattr,
+                              &(struct xattr_repair){.repair = repair, .node = node});
     return S_ISREG(mode) ? repair_file(repair, node) : WALK_ENTER;
 }
 
@@ -190,11 +196,13 @@ static int check_and_repair(struct repair *repair, struct tally *tally)
 {
     const uint64_t *found = repair->reporter->kind_counts;
     int result = vault_check_tree(repair->vault, repair->reporter, tally, &repair->damaged);
+    bool knows_names = mend_budget_skipped(MEND_NAME) == 0;
+    mend_budget_repeat(SEARCHES_PER_REPAIR);
     bool has_damage = repair->reporter->counts[CLASS_DAMAGE] > 0;
     if (found[DAMAGE_UNREADABLE] > 0)
         replacer_expect_more_links(repair->replacer);
     /* Merged names are among the conflict copies. */
-    if (result == 0 && (has_damage || found[NOTE_CONFLICT] > 0))
+    if (result == 0 && knows_names && (has_damage || found[NOTE_CONFLICT] > 0))
         result = run_pass(repair, repair_names);
     if (result == 0 && has_damage)
         result = run_pass(repair, repair_entry);

@@ -66,6 +66,13 @@ int backing_chmod(struct place place, mode_t mode)
     return result;
 }
 
+int backing_chown(struct place place, uid_t owner, gid_t group)
+{
+    return errno_result(place.name
+                            ? fchownat(place.fd, place.name, owner, group, AT_SYMLINK_NOFOLLOW)
+                            : fchown(place.fd, owner, group));
+}
+
 void backing_observe_widening(const struct widening_observer *observer)
 {
     pthread_mutex_lock(&mode_lock);

@@ -29,6 +29,7 @@ int backing_stat(struct place place, struct stat *status);
 bool backing_number_wavers(struct place place);
 
 int backing_chmod(struct place place, mode_t mode);
+int backing_chown(struct place place, uid_t owner, gid_t group);
 
 /* Runs action, and if that gives -EACCES, again while the owner has the permission bits in needed.
  * We must read what a user may only write, and write pins into read-only directories. */

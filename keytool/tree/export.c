@@ -6,8 +6,10 @@
 
 #include "fs/cli/options.h"
 #include "fs/offline/export.h"
+#include "fs/offline/scan/mend_budget.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/folder_scan.h"
+#include "fs/util/log.h"
 #include "keytool/common/commands.h"
 #include "keytool/common/keyholder.h"
 #include "keytool/tree/findings.h"
@@ -15,7 +17,8 @@
 struct request {
     struct keyholder holder;
     const char *target;
-    bool salvage;
+    struct export_options chosen;
+    bool mends_all;
 };
 
 static bool is_same_file(const struct stat *a, const struct stat *b)
@@ -84,7 +87,7 @@ static bool conclude(const struct request *request, uint64_t damage, struct prob
     if (damage == 0)
         return true;
     return fail(problem, STATUS_DAMAGE, "found %" PRIu64 " fault%s; %s", damage, plural(damage),
-                request->salvage
+                request->chosen.salvage
                     ? "what was intact is exported, with zeros for lost bytes"
                     : "what is damaged is left out, and --salvage gets what is intact");
 }
@@ -99,8 +102,12 @@ static bool run(const struct request *request, struct vault *vault, struct probl
     struct findings findings;
     struct tally tally = {0};
     findings_start(&findings, "exporting");
-    int result = vault_export(vault, fd, request->salvage, &findings.reporter, &tally);
+    int result = vault_export(vault, fd, &request->chosen, &findings.reporter, &tally);
     bool ok = findings_end(&findings, request->target, result, problem);
+    const uint64_t *found = findings.reporter.kind_counts;
+    if (found[NOTE_SET_ID] + found[NOTE_DEVICE] > 0)
+        log_line("anyone who can write to the store can make a file set-ID, or a device; check "
+                 "those above, or export with --no-set-id");
     if (result == -ELOOP)
         return fail_as_inside(request, problem);
     return ok && conclude(request, findings_damage(&findings), problem);
@@ -111,8 +118,12 @@ bool command_export(int argc, char **argv, struct problem *problem)
     struct request request = {0};
     const struct option_spec options[] = {
         {.name = "salvage",
-         .flag = &request.salvage,
+         .flag = &request.chosen.salvage,
          .help = "export damaged files too, with zeros for what is lost"},
+        {.name = "no-set-id",
+         .flag = &request.chosen.is_unprivileged,
+         .help = "leave out devices, and the set-ID bits of files"},
+        MEND_ALL_OPTION(&request.mends_all),
         KEYHOLDER_OPTIONS(&request.holder),
         {.shown = "DIR", .value = &request.target, .required = true},
         {0},
@@ -124,6 +135,8 @@ bool command_export(int argc, char **argv, struct problem *problem)
     };
     if (!options_parse(&usage, argc, argv, problem) || !check_target(&request, problem))
         return false;
+    if (request.mends_all)
+        mend_budget_lift();
     struct vault *vault = keyholder_unlock(&request.holder, 0, problem);
     bool ok = vault && run(&request, vault, problem);
     vault_close(vault);

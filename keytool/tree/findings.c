@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "fs/offline/scan/mend_budget.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
 #include "fs/util/text.h"
@@ -18,7 +19,8 @@ static const struct {
     [DAMAGE_HEADER] = {"header", "damaged header"},
     [DAMAGE_UNKNOWN_GENERATION] = {"unknown_generation",
                                    "its key generation is not in the vault file; let that sync, "
-                                   "or take in a copy of it with pcafs-keytool merge"},
+                                   "take in a copy of it with pcafs-keytool merge, or bring back "
+                                   "retired ones with pcafs-keytool merge --retired"},
     [DAMAGE_NEWER_FORMAT] = {"newer_format", "it has a newer format; upgrade pcafs"},
     [DAMAGE_NAME] = {"name", "damaged name"},
     [DAMAGE_STRAY_NAME] = {"name", "its name rests on a pin that is not its directory's own"},
@@ -40,6 +42,24 @@ static const struct {
     [NOTE_UNFINISHED] = {"unfinished", "a rekey or a repair has not finished; run it again"},
     [NOTE_LINKS_PARTED] = {"links_parted", "it was changed after an interrupted run parted it "
                                            "from its other hard links, so it stays apart"},
+    [NOTE_LINK_UNTRUSTED] = {"untrusted_link",
+                             "a link that leads out of the vault, and that a write key or a former "
+                             "member can have made; a writable mount refuses it"},
+    [NOTE_LINK_TRUSTED] = {"trusted_link", "a link that leads out of the vault, and now counts as "
+                                           "a member's; delete it if it is not"},
+    [NOTE_CAPABILITY_VOID] = {"void_capability",
+                              "its capability was given to another file, to other content or under "
+                              "a retired key, and does not hold"},
+    [NOTE_CHANGED_SINCE_REMOVAL] = {"changed_since_removal",
+                                    "changed under an old key since a member was removed"},
+    [NOTE_MENDING_SKIPPED] = {"mending_skipped",
+                              "there is so much damage that mending was skipped for some of it; "
+                              "fsck and export try all with --mend-all"},
+    [NOTE_SET_ID] = {"set_id", "made as a set-ID file"},
+    [NOTE_SET_ID_DROPPED] = {"set_id_dropped", "made without its set-ID bits"},
+    [NOTE_DEVICE] = {"device", "made as a device"},
+    [NOTE_DEVICE_LEFT_OUT] = {"device_left_out", "a device, so left out"},
+    [NOTE_NEEDS_ROOT] = {"needs_root", "left out an attribute that only root may set"},
     [REPAIR_REWRITTEN] = {"rewritten", "rewritten with every intact block"},
     [REPAIR_RENAMED] = {"renamed", "an entry with a damaged or misplaced name now has this one"},
     [REPAIR_PIN] = {"pin_replaced", "replaced its damaged pin"},
@@ -146,6 +166,9 @@ void findings_start(struct findings *findings, const char *action)
 bool findings_end(struct findings *findings, const char *folder, int error, struct problem *problem)
 {
     progress_clear(&findings->progress);
+    if (mend_budget_has_skipped_any())
+        report(&findings->reporter,
+               (struct finding){.kind = NOTE_MENDING_SKIPPED, .path = ".", .stored_path = "."});
     uint64_t failures = findings->reporter.counts[CLASS_FAILURE];
     if (error < 0)
         return fail(problem, STATUS_FAILED, "the work on %s stopped early: %s", folder,

@@ -36,11 +36,15 @@ const char *plural(uint64_t count);
 /* A name or a path on standard output: escaped on a terminal, and else byte for byte. */
 void print_name(const char *name);
 
-/* Rows for the commands that a write key is enough for, and for those that rewrite. */
+/* Rows for the commands that a write key is enough for, that mend, and that rewrite. */
 // clang-format off
 #define WRITE_KEY_OPTION(options)                                          \
     {.name = "write-key", .shown = "FILE", .value = &(options)->write_key, \
      .help = "unlock with a write key"}
+
+#define MEND_ALL_OPTION(mends_all)            \
+    {.name = "mend-all", .flag = (mends_all), \
+     .help = "try to mend every damaged header, block and name, however long it takes"}
 
 #define KEEP_TIMES_OPTION(keeps_times)            \
     {.name = "keep-times", .flag = (keeps_times), \

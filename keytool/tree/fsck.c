@@ -3,6 +3,7 @@
 #include "fs/cli/options.h"
 #include "fs/offline/check.h"
 #include "fs/offline/repair.h"
+#include "fs/offline/scan/mend_budget.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/keys/mount_lock.h"
 #include "keytool/common/commands.h"
@@ -15,6 +16,7 @@ struct fsck {
     bool as_json;
     bool repair;
     bool keeps_times;
+    bool mends_all;
     struct findings findings;
     struct tally tally;
 };
@@ -50,6 +52,11 @@ static bool conclude(const struct fsck *fsck, struct problem *problem)
     uint64_t left = count_beyond_repair(fsck);
     if (damage == 0)
         return true;
+    if (fsck->repair && mend_budget_has_skipped_any())
+        return fail(problem, STATUS_DAMAGE,
+                    "%s has more damage than one run mends, and the rest is left as it was; run "
+                    "the repair again with --mend-all",
+                    fsck->holder.folder);
     if (left == damage || (fsck->repair && left > 0))
         return fail(problem, STATUS_DAMAGE,
                     "%s has %" PRIu64 " fault%s that a repair cannot help; see the findings",
@@ -96,6 +103,7 @@ bool command_fsck(int argc, char **argv, struct problem *problem)
          .flag = &fsck.repair,
          .help = "make what is damaged readable, and keep the originals aside"},
         KEEP_TIMES_OPTION(&fsck.keeps_times),
+        MEND_ALL_OPTION(&fsck.mends_all),
         JSON_OPTION(&fsck.as_json),
         KEYHOLDER_OPTIONS(&fsck.holder),
         {0},
@@ -109,6 +117,8 @@ bool command_fsck(int argc, char **argv, struct problem *problem)
         return false;
     if (fsck.keeps_times && !fsck.repair)
         return fail(problem, STATUS_USAGE, "--keep-times goes with --repair");
+    if (fsck.mends_all)
+        mend_budget_lift();
     AUTO_CLOSE int lock =
         fsck.repair ? mount_lock_take(fsck.holder.folder, MOUNT_LOCK_EXCLUSIVE, problem) : -1;
     if (fsck.repair && lock < 0)

@@ -115,17 +115,17 @@ static void print_json(struct json *json, const struct walked *node, const struc
     json_end_object(json);
 }
 
-static bool read_target(struct ls *ls, const struct walked *node, char target[LINK_PLAIN_MAX + 1])
+static bool read_target(struct ls *ls, const struct walked *node, struct link *link)
 {
     if (!S_ISLNK(node->status.st_mode) || !(ls->is_long || ls->as_json))
         return false;
-    return walk_read_link(&ls->findings.reporter, ls->vault, node, target);
+    return walk_read_link(&ls->findings.reporter, ls->vault, node, link);
 }
 
 static void print_entry(struct ls *ls, const struct walked *node)
 {
-    char text[LINK_PLAIN_MAX + 1];
-    const char *target = read_target(ls, node, text) ? text : NULL;
+    struct link link;
+    const char *target = read_target(ls, node, &link) ? link.target : NULL;
     struct stat status = node->status;
     entry_plain_status(&status);
     if (ls->as_json)

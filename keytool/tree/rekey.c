@@ -27,15 +27,33 @@ static bool conclude(const struct findings *findings, const struct rekey_result 
            fail(problem, STATUS_FAILED, "%s, by files that arrived meanwhile; rekey again", state);
 }
 
+static void log_about_removal(const struct vault *vault, const struct findings *findings,
+                              bool knows_removal)
+{
+    uint64_t count = findings->reporter.kind_counts[NOTE_CHANGED_SINCE_REMOVAL];
+    if (knows_removal)
+        log_line("%" PRIu64 " old entr%s changed since a member was removed, who may have planted "
+                 "such entries; times can be forged, so others may be theirs too",
+                 count, count == 1 ? "y has" : "ies have");
+    else if (vault_format(vault) < 2)
+        log_line("this machine knows of no removal; if a member was removed elsewhere, the files "
+                 "that have changed since cannot be named here");
+}
+
 static bool run(struct vault *vault, const struct rekey_options *options, const char *folder,
                 struct problem *problem)
 {
     struct findings findings;
     struct rekey_result result;
     findings_start(&findings, "re-keying");
+    struct timespec removal;
+    bool knows_removal = vault_removal_time(vault, &removal);
     bool ok = vault_rekey(vault, options, &findings.reporter, &result, problem);
     progress_clear(&findings.progress);
-    if (result.rewritten.files > 0)
+    bool rewrote_any = result.rewritten.files + result.resealed > 0;
+    if (rewrote_any)
+        log_about_removal(vault, &findings, knows_removal);
+    if (rewrote_any)
         log_rewritten_times(options->times);
     if (!ok)
         return false;
@@ -49,6 +67,9 @@ static bool run(struct vault *vault, const struct rekey_options *options, const 
     (void)printf("re-encrypted %" PRIu64 " file%s, and retired %zu generation%s\n",
                  result.rewritten.files, plural(result.rewritten.files), result.retired,
                  plural(result.retired));
+    if (result.resealed > 0)
+        (void)printf("sealed the link target or the attributes of %" PRIu64 " more entr%s again\n",
+                     result.resealed, result.resealed == 1 ? "y" : "ies");
     return conclude(&findings, &result, folder, problem);
 }
 
@@ -67,18 +88,22 @@ bool command_rekey(int argc, char **argv, struct problem *problem)
 {
     struct keyholder holder = {0};
     bool keeps_times = false;
+    struct rekey_options chosen = {0};
     bool destroys_retired = false;
     const struct option_spec options[] = {
         KEEP_TIMES_OPTION(&keeps_times),
         {.name = "destroy-retired",
          .flag = &destroys_retired,
          .help = "then wipe all retired generations, for good"},
+        {.name = "trust-links",
+         .flag = &chosen.trusts_links,
+         .help = "count every symbolic link as a member's, whoever made it"},
         KEYHOLDER_OPTIONS(&holder),
         {0},
     };
     const struct usage usage = {
         "pcafs-keytool rekey",
-        "Re-encrypts the files of older generations, and then retires those generations.\n"
+        "Re-encrypts the files, links and attributes of older generations, and retires those.\n"
         "It can be stopped at any moment and run again.",
         options,
     };
@@ -86,7 +111,7 @@ bool command_rekey(int argc, char **argv, struct problem *problem)
         return false;
     AUTO_CLOSE int lock = mount_lock_take(holder.folder, MOUNT_LOCK_EXCLUSIVE, problem);
     struct vault *vault = lock < 0 ? NULL : keyholder_unlock(&holder, VAULT_MUST_WRITE, problem);
-    struct rekey_options chosen = {.times = keeps_times ? TIMES_KEEP : TIMES_MOVE_ON};
+    chosen.times = keeps_times ? TIMES_KEEP : TIMES_MOVE_ON;
     bool ok = vault && run(vault, &chosen, holder.folder, problem) &&
               (!destroys_retired || destroy_retired(vault, problem));
     vault_close(vault);

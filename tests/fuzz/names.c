@@ -7,6 +7,8 @@
 #include "fs/offline/rewrite/journal.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/keys/vault_private.h"
+#include "fs/vault/tree/capability.h"
+#include "fs/vault/tree/link.h"
 #include "fs/vault/tree/name_mark.h"
 #include "fs/vault/tree/shown_name.h"
 #include "tests/fuzz/harness.h"
@@ -19,6 +21,8 @@ static struct vault *vault;
 static struct dir root;
 static struct stored_name folder_name, file_name;
 static struct siv *name_key, *link_key, *xattr_key;
+/* Of generation 1, which the nonce names. */
+static struct siv *generation_keys[SEALED_CAPABILITY + 1];
 static int work_fd;
 
 static bool is_name(const char *name)
@@ -147,7 +151,7 @@ static void link_target(struct reader *input)
         base64_encode(stored, sealed, size);
     char target[LINK_PLAIN_MAX + 1];
     bool valid = meant.data && meant.size <= LINK_PLAIN_MAX && !memchr(meant.data, 0, meant.size);
-    REQUIRE(link_open(vault_names(vault), target, stored) == valid);
+    REQUIRE(link_open(name_link_key(vault_names(vault)), target, stored) == valid);
     if (valid)
         REQUIRE(same_bytes((struct span){target, strlen(target)}, meant) &&
                 link_plain_size(strlen(stored)) == meant.size);
@@ -162,15 +166,71 @@ static void attribute(struct reader *input)
     struct span meant = take_sealed(&sealed, &size, input, xattr_key);
     size_t name_size = strlen(name) + 1;
     char stored[XATTR_STORED_NAME_SIZE] = "";
-    bool valid = xattr_stored_name(vault_names(vault), stored, name) && meant.data &&
+    bool valid = xattr_stored_name(vault_names(vault), stored, name, false) && meant.data &&
                  meant.size >= name_size && memcmp(meant.data, name, name_size) == 0;
     AUTO_FREE char *plain = allocate(size);
     struct span value;
-    REQUIRE(xattr_open(vault_names(vault), plain, &value, stored, (struct span){sealed, size}) ==
-            valid);
+    REQUIRE(xattr_open(vault_names(vault), name_xattr_key(vault_names(vault)), plain, &value,
+                       stored, (struct span){sealed, size}) == valid);
     if (valid)
         REQUIRE(same_bytes(
             value, (struct span){(const char *)meant.data + name_size, meant.size - name_size}));
+}
+
+/* A format 2 vault takes a link only under a generation's key, and no input has a member's mark. */
+static void stored_link(struct reader *input)
+{
+    size_t size;
+    AUTO_FREE uint8_t *sealed = NULL;
+    bool is_format_2 = take_byte(input) & 1;
+    struct span meant =
+        take_sealed(&sealed, &size, input, is_format_2 ? generation_keys[SEALED_LINK] : link_key);
+    AUTO_FREE char *stored = allocate(BASE64_LENGTH(size) + 1);
+    base64_encode(stored, sealed, size);
+    (void)unlinkat(root.fd, "link", 0);
+    if (symlinkat(stored, root.fd, "link") < 0)
+        return;
+    struct link link;
+    bool valid = is_format_2 && meant.data && !memchr(meant.data, 0, meant.size);
+    REQUIRE((link_read(vault, (struct place){root.fd, "link"}, &link) == 0) == valid);
+    if (!valid)
+        return;
+    REQUIRE(same_bytes((struct span){link.target, strlen(link.target)}, meant));
+    REQUIRE(!link_is_trusted(vault, &link));
+    AUTO_FREE char *padded = allocate(meant.size + 3);
+    (void)snprintf(padded, meant.size + 3, "/%s/", link.target);
+    REQUIRE(link_text_leads_out(link.target, 0) ==
+            (link.target[0] == '/' || strstr(padded, "/../")));
+}
+
+/* A capability opens only under its own key, and nothing else does under that. */
+static void stored_attribute(struct reader *input)
+{
+    size_t size;
+    unsigned choice = take_byte(input);
+    bool is_on_special = choice & 4;
+    struct siv *key = choice % 4 == 3 ? xattr_key : generation_keys[choice % 4];
+    AUTO_FREE char *name = copy_of(take_counted(input));
+    AUTO_FREE uint8_t *sealed = NULL;
+    struct span meant = take_sealed(&sealed, &size, input, key);
+    bool is_capability = strcmp(name, CAPABILITY_NAME) == 0;
+    char stored[XATTR_STORED_NAME_SIZE] = "";
+    bool valid = xattr_stored_name(vault_names(vault), stored, name, is_on_special) &&
+                 xattr_is_sealed(name) && meant.data && meant.size > strlen(name) &&
+                 memcmp(meant.data, name, strlen(name) + 1) == 0 &&
+                 !(is_capability && is_on_special) &&
+                 key == generation_keys[is_capability ? SEALED_CAPABILITY : SEALED_XATTR];
+    AUTO_OPENED_XATTR struct opened_xattr opened = {0};
+    REQUIRE((sealed_xattr_open(vault, &opened, stored, (struct span){sealed, size}) == 0) == valid);
+    if (!valid || !is_capability)
+        return;
+    static const uint8_t empty_binding[72];
+    struct content_view empty;
+    struct span value;
+    REQUIRE(content_view_take(&empty, NULL) == 0);
+    REQUIRE((capability_check(&opened, &empty, &value) == 0) ==
+            (opened.value.size >= sizeof empty_binding &&
+             memcmp(opened.value.data, empty_binding, sizeof empty_binding) == 0));
 }
 
 /* Each record is given a true inode number. No journal may do more to a mode than narrow the
@@ -197,7 +257,8 @@ static void journal(struct reader *input)
     REQUIRE(((file.st_mode & ALLPERMS) | S_IRWXU) == FILE_MODE);
 }
 
-fuzz_mode *const fuzz_modes[] = {any_entry, sealed_entry, link_target, attribute, journal};
+fuzz_mode *const fuzz_modes[] = {any_entry, sealed_entry, link_target,     attribute,
+                                 journal,   stored_link,  stored_attribute};
 const size_t fuzz_mode_count = ARRAY_LENGTH(fuzz_modes);
 
 static struct siv *key_for(const char *label)
@@ -235,6 +296,11 @@ void fuzz_prepare(void)
     name_key = key_for("pcafs 1 name key");
     link_key = key_for("pcafs 1 link key");
     xattr_key = key_for("pcafs 1 xattr key");
+    struct generation first;
+    vault_copy_newest(vault, &first);
+    REQUIRE(first.number == 1 && first.format == 2);
+    for (enum sealed_kind kind = SEALED_LINK; kind <= SEALED_CAPABILITY; kind++)
+        generation_keys[kind] = generation_key_new(&first, kind);
     REQUIRE(dir_open_root(&root, vault) == 0 && stored_name_make(&file_name, &root, "file") == 0);
     REQUIRE(stored_name_make(&folder_name, &root, "folder") == 0);
     REQUIRE(mkdirat(root.fd, folder_name.text, 0700) == 0 && mkdir("work", 0700) == 0);
@@ -248,6 +314,10 @@ void fuzz_prepare(void)
     ADD_SEED(link_target, {"\1../target", 10});
     ADD_SEED(link_target, {"\1", 1}, {memset(target, 'A', sizeof target), sizeof target});
     ADD_SEED(attribute, {"\6\0user.a\1user.a\0value", 21});
+    ADD_SEED(stored_link, {"\1\1./a/../target", 15});
+    ADD_SEED(stored_attribute, {"\5\x09\0trusted.a\1trusted.a\0value", 28});
+    ADD_SEED(stored_attribute, {"\2\x13\0" CAPABILITY_NAME "\1" CAPABILITY_NAME, 43},
+             {memset(target, 0, 92), 92});
     uint8_t record[JOURNAL_RECORD_SIZE] = {1};
     put_le32(record + 20, FILE_MODE);
     ADD_SEED(journal, {"", 1}, {record, sizeof record}, {"\x40", 1}, {record, sizeof record});

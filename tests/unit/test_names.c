@@ -248,13 +248,13 @@ static void link_targets_are_sealed_up_to_their_limit(void **state)
     assert_int_equal(LINK_PLAIN_MAX, 3039);
     for (size_t length = 1; length <= LINK_PLAIN_MAX; length++) {
         target[length - 1] = (char)(1 + seeded_below(255));
-        assert_true(link_seal(vault_names(vault), stored, target, nonce));
+        assert_true(link_seal(name_link_key(vault_names(vault)), stored, target, nonce));
         assert_int_equal(link_plain_size(strlen(stored)), length);
-        assert_true(link_open(vault_names(vault), opened, stored));
+        assert_true(link_open(name_link_key(vault_names(vault)), opened, stored));
         assert_string_equal(opened, target);
         char *changed = stored + seeded_below(strlen(stored));
         *changed = *changed == 'A' ? 'B' : 'A';
-        assert_false(link_open(vault_names(vault), opened, stored));
+        assert_false(link_open(name_link_key(vault_names(vault)), opened, stored));
     }
     target[LINK_PLAIN_MAX] = 'x';
     struct entry entry = entry_in(&root, "link");
@@ -272,11 +272,11 @@ static void an_attribute_opens_only_under_its_own_name(void **state)
     char plain[64];
     struct span value = {"a\0b", 3};
     struct span sealed = {bytes, xattr_sealed_size("user.a", value.size)};
-    assert_true(xattr_stored_name(cipher, own, "user.a"));
-    assert_true(xattr_stored_name(cipher, other, "user.b"));
-    assert_true(xattr_seal(cipher, bytes, "user.a", value, nonce));
-    assert_false(xattr_open(cipher, plain, &value, other, sealed));
-    assert_true(xattr_open(cipher, plain, &value, own, sealed));
+    assert_true(xattr_stored_name(cipher, own, "user.a", false));
+    assert_true(xattr_stored_name(cipher, other, "user.b", false));
+    assert_true(xattr_seal(name_xattr_key(cipher), bytes, "user.a", value, nonce));
+    assert_false(xattr_open(cipher, name_xattr_key(cipher), plain, &value, other, sealed));
+    assert_true(xattr_open(cipher, name_xattr_key(cipher), plain, &value, own, sealed));
     assert_string_equal(plain, "user.a");
     assert_int_equal(value.size, 3);
     assert_memory_equal(value.data, "a\0b", 3);

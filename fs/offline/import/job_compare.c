@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "fs/offline/import/transfer.h"
+#include "fs/vault/tree/link.h"
 
 static bool has_same_shape(const struct job *job, const struct stat *stored)
 {
@@ -26,13 +27,13 @@ bool job_looks_like(const struct job *job, const struct stat *stored)
 static int compare_target(struct job *job, struct place place)
 {
     char source[PATH_MAX];
-    char stored[LINK_PLAIN_MAX + 1];
+    struct link stored;
     int result = job_read_target(job, source);
     if (result == 0)
-        result = entry_read_link(job->run->request->vault, place, stored);
+        result = link_read(job->run->request->vault, place, &stored);
     if (result < 0)
         return result;
-    return strcmp(source, stored) == 0 ? 0 : TRANSFER_DIFFERS;
+    return strcmp(source, stored.target) == 0 ? 0 : TRANSFER_DIFFERS;
 }
 
 static int compare_stored_file(struct job *job)

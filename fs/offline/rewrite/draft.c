@@ -3,11 +3,13 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/param.h>
-#include <sys/xattr.h>
 
 #include "crypto/base/secret.h"
+#include "fs/offline/rewrite/reseal.h"
 #include "fs/offline/scan/access.h"
+#include "fs/offline/scan/attributes.h"
 #include "fs/offline/scan/short_hash.h"
+#include "fs/store/backing_xattr.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/content/layout.h"
 
@@ -69,33 +71,35 @@ static int write_content(int fd, struct draft_source *source, uint8_t *buffer)
 /* The store gives a new file its security label, and may not let us choose. */
 static bool is_label(const char *name)
 {
-    return strncmp(name, "security.", strlen("security.")) == 0;
+    return strncmp(name, "security.", strlen("security.")) == 0 && !is_stored_xattr_name(name);
 }
 
 struct xattr_copy {
-    int fd;
+    struct place draft;
     bool wants_lists;
 };
 
-/* An access control list sets the mode, which may forbid the other attributes. */
 static int copy_xattr(void *context, const char *name, struct span value)
 {
     const struct xattr_copy *copy = context;
     if ((strncmp(name, "system.", strlen("system.")) == 0) != copy->wants_lists)
         return 0;
-    int result = errno_result(fsetxattr(copy->fd, name, value.data, value.size, 0));
+    int result = backing_set_xattr(copy->draft, name, value.data, value.size, 0);
     return is_label(name) ? 0 : result;
 }
 
-static int copy_xattrs(int fd, const struct salvage *file)
+/* An access control list sets the mode, which may forbid the other attributes. */
+static int copy_xattrs(struct place draft, const struct salvage *file, struct place from)
 {
-    struct place from = {file->fd, NULL};
-    if (flistxattr(file->fd, NULL, 0) == 0)
+    if (backing_list_xattrs(from, NULL, 0) == 0)
         return 0;
-    int result = access_each_xattr(file->vault, from, copy_xattr, &(struct xattr_copy){fd, false});
-    return result < 0
-               ? result
-               : access_each_xattr(file->vault, from, copy_xattr, &(struct xattr_copy){fd, true});
+    int result =
+        access_each_xattr(file->vault, from, copy_xattr, &(struct xattr_copy){draft, false});
+    if (result == 0)
+        result = reseal_draft(file, draft);
+    return result < 0 ? result
+                      : access_each_xattr(file->vault, from, copy_xattr,
+                                          &(struct xattr_copy){draft, true});
 }
 
 static bool has_same_owner(const struct stat *a, const struct stat *b)
@@ -104,41 +108,111 @@ static bool has_same_owner(const struct stat *a, const struct stat *b)
 }
 
 /* A store without owners or modes refuses to set them, but then they do not differ. */
-static int write_metadata(int fd, const struct salvage *file, enum time_rule times)
+static int write_metadata(struct place draft, const struct salvage *file, struct place from,
+                          enum time_rule times)
 {
     const struct stat *wanted = &file->status;
     struct stat now;
-    if (fstat(fd, &now) < 0 ||
-        (!has_same_owner(&now, wanted) && fchown(fd, wanted->st_uid, wanted->st_gid) < 0))
-        return -errno;
-    int result = copy_xattrs(fd, file);
-    if (result < 0)
-        return result;
-    if (now.st_mode != wanted->st_mode && fchmod(fd, wanted->st_mode & ALLPERMS) < 0)
-        return -errno;
-    return times_set_rewritten((struct place){fd, NULL}, wanted, times);
+    int result = backing_stat(draft, &now);
+    if (result == 0 && !has_same_owner(&now, wanted))
+        result = backing_chown(draft, wanted->st_uid, wanted->st_gid);
+    if (result == 0)
+        result = copy_xattrs(draft, file, from);
+    if (result == 0 && now.st_mode != wanted->st_mode && !S_ISLNK(now.st_mode))
+        result = backing_chmod(draft, wanted->st_mode & ALLPERMS);
+    return result < 0 ? result : times_set_rewritten(draft, wanted, times);
 }
 
 int draft_write(int fd, struct draft_source *source, enum time_rule times, uint8_t *buffer)
 {
     int result = write_content(fd, source, buffer);
-    return result < 0 ? result : write_metadata(fd, source->file, times);
+    return result < 0 ? result
+                      : write_metadata((struct place){fd, NULL}, source->file,
+                                       (struct place){source->file->fd, NULL}, times);
 }
 
-static int add_xattr(void *sum, const char *name, struct span value)
+struct link_reading {
+    struct place place;
+    char stored[LINK_STORED_MAX];
+};
+
+static int read_link_now(void *context)
 {
-    if (!is_label(name))
-        *(uint64_t *)sum += short_hash((struct span){name, strlen(name)}) ^ short_hash(value);
+    struct link_reading *reading = context;
+    return errno_result(readlinkat(reading->place.fd, reading->place.name, reading->stored,
+                                   sizeof reading->stored));
+}
+
+int draft_describe_link(struct salvage *link, struct vault *vault, struct place place,
+                        const struct stat *status)
+{
+    struct link_reading reading = {.place = place};
+    int length = access_entry(place, 0, read_link_now, &reading);
+    if (length < 0)
+        return length;
+    *link =
+        (struct salvage){.vault = vault,
+                         .fd = -1,
+                         .status = *status,
+                         .fingerprint = short_hash((struct span){reading.stored, (size_t)length})};
     return 0;
 }
 
-static int compare_xattrs(const struct salvage *a, const struct salvage *b)
+int draft_write_link(struct place draft, const struct draft_source *source, enum time_rule times)
 {
-    uint64_t sums[2] = {0};
-    int result = access_each_xattr(a->vault, (struct place){a->fd, NULL}, add_xattr, &sums[0]);
+    const struct link_source *link = source->link;
+    char stored[LINK_STORED_MAX + 1];
+    int result = link_store(source->file->vault, stored, link->target, link->is_marked);
     if (result == 0)
-        result = access_each_xattr(b->vault, (struct place){b->fd, NULL}, add_xattr, &sums[1]);
-    return result < 0 ? result : sums[0] == sums[1];
+        result = errno_result(symlinkat(stored, draft.fd, draft.name));
+    return result < 0 ? result : write_metadata(draft, source->file, link->place, times);
+}
+
+struct xattr_sum {
+    struct vault *vault;
+    uint64_t sum;
+};
+
+/* A draft's are sealed anew, so they are compared as opened. Its capability is bound anew too. */
+static int add_xattr(void *context, const char *name, struct span value)
+{
+    struct xattr_sum *sum = context;
+    if (is_label(name) || is_stored_capability_name(sum->vault, name))
+        return 0;
+    AUTO_OPENED_XATTR struct opened_xattr opened = {0};
+    if (is_stored_xattr_name(name) && sealed_xattr_open(sum->vault, &opened, name, value) == 0)
+        value = opened.value;
+    sum->sum += short_hash((struct span){name, strlen(name)}) ^ short_hash(value);
+    return 0;
+}
+
+static int compare_metadata(struct vault *vault, struct place draft, struct place source)
+{
+    struct stat made;
+    struct stat wanted;
+    struct xattr_sum sums[2] = {{vault, 0}, {vault, 0}};
+    int result = access_stat(draft, &made);
+    if (result == 0)
+        result = access_stat(source, &wanted);
+    if (result == 0)
+        result = access_each_xattr(vault, draft, add_xattr, &sums[0]);
+    if (result == 0)
+        result = access_each_xattr(vault, source, add_xattr, &sums[1]);
+    if (result < 0)
+        return result;
+    return made.st_mode == wanted.st_mode && has_same_owner(&made, &wanted) &&
+           is_time_after_rewrite(made.st_mtim, wanted.st_mtim) && sums[0].sum == sums[1].sum;
+}
+
+int draft_link_matches(struct vault *vault, struct place draft, struct place source)
+{
+    struct link links[2];
+    int result = compare_metadata(vault, draft, source);
+    if (result <= 0)
+        return result;
+    return access_read_link(vault, draft, &links[0]) == 0 &&
+           access_read_link(vault, source, &links[1]) == 0 &&
+           strcmp(links[0].target, links[1].target) == 0;
 }
 
 /* Stops the reading at the first difference. */
@@ -169,11 +243,8 @@ static int compare_piece(void *context, const struct piece *piece, const uint8_t
 
 int draft_matches(const struct salvage *draft, const struct salvage *source, uint8_t *buffer)
 {
-    if (draft->status.st_mode != source->status.st_mode ||
-        !has_same_owner(&draft->status, &source->status) ||
-        !is_time_after_rewrite(draft->status.st_mtim, source->status.st_mtim))
-        return 0;
-    int result = compare_xattrs(draft, source);
+    int result = compare_metadata(draft->vault, (struct place){draft->fd, NULL},
+                                  (struct place){source->fd, NULL});
     if (result <= 0)
         return result;
     AUTO_LOSSES struct losses losses = {0};

@@ -4,6 +4,7 @@ offline_sources += files(
   'journal.c',
   'replace.c',
   'replace_start.c',
+  'reseal.c',
   'root_guard.c',
   'times.c',
 )

@@ -91,21 +91,30 @@ static int link_within(const struct replacer *replacer, struct work_name from, s
     return errno_result(linkat(replacer->fd, from.text, replacer->fd, to.text, 0));
 }
 
+static int write_draft(struct replacer *replacer, struct replacement *replacement,
+                       struct draft_source *source)
+{
+    struct place draft = {replacer->fd, replacement->draft.text};
+    if (source->link)
+        return draft_write_link(draft, source, replacer->times);
+    replacement->fd = openat(draft.fd, draft.name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    return replacement->fd < 0
+               ? -errno
+               : draft_write(replacement->fd, source, replacer->times, replacer->buffer);
+}
+
 static int replace_once(struct replacer *replacer, const struct walked *node,
                         struct draft_source *source)
 {
     const struct salvage *file = source->file;
-    struct replacement replacement = {.draft = next_draft_name(replacer), .replaced = file->status};
-    replacement.fd =
-        openat(replacer->fd, replacement.draft.text, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-    int result = replacement.fd < 0
-                     ? -errno
-                     : draft_write(replacement.fd, source, replacer->times, replacer->buffer);
+    struct replacement replacement = {
+        .draft = next_draft_name(replacer), .fd = -1, .replaced = file->status};
+    int result = write_draft(replacer, &replacement, source);
     if (result == 0 && file->status.st_nlink > 1) {
         result = link_within(replacer, replacement.draft, link_draft_name(file));
         replacement.has_other_links = result == 0;
     }
-    if (result == 0) {
+    if (result == 0 && replacement.fd >= 0) {
         /* With all of a batch on its way, the first fsync() does the work of the rest. */
         (void)sync_file_range(replacement.fd, 0, 0, SYNC_FILE_RANGE_WRITE);
         replacer->batch_bytes += (uint64_t)file->status.st_blocks * S_BLKSIZE;

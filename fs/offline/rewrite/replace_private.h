@@ -13,7 +13,7 @@ struct work_name {
 
 struct replacement {
     struct work_name draft;
-    /* -1 for a new link to an earlier draft. */
+    /* -1 for a symbolic link, and for a new link to an earlier draft. */
     int fd;
     size_t dir_index;
     char stored_name[NAME_MAX + 1];

@@ -61,11 +61,14 @@ void replacer_expect_more_links(struct replacer *replacer)
 }
 
 /* The twin's name proves nothing, and the user may have changed either file since. */
-static int is_still_twin(struct replacer *replacer, struct salvage *file)
+static int is_still_twin(struct replacer *replacer, const struct walked *node, struct salvage *file)
 {
+    struct work_name name = link_draft_name(file);
+    struct place place = {replacer->fd, name.text};
+    if (S_ISLNK(node->status.st_mode))
+        return draft_link_matches(replacer->vault, place, node->place);
     AUTO_SALVAGE struct salvage twin = SALVAGE_CLOSED;
-    int result = salvage_open(&twin, replacer->vault,
-                              (struct place){replacer->fd, link_draft_name(file).text});
+    int result = salvage_open(&twin, replacer->vault, place);
     if (result == 0 && twin.status.st_ino == file->status.st_ino)
         return 0;
     if (result == 0)
@@ -80,15 +83,17 @@ static int is_still_twin(struct replacer *replacer, struct salvage *file)
 static int rejoin(void *context, const struct walked *node)
 {
     struct replacer *replacer = context;
-    if (!S_ISREG(node->status.st_mode))
+    bool is_link = S_ISLNK(node->status.st_mode);
+    if (!is_link && !S_ISREG(node->status.st_mode))
         return item_may_be_users(node->item) ? WALK_ENTER : WALK_SKIP;
     AUTO_SALVAGE struct salvage file = SALVAGE_CLOSED;
-    int result = salvage_open(&file, replacer->vault, node->place);
+    int result = is_link ? draft_describe_link(&file, replacer->vault, node->place, &node->status)
+                         : salvage_open(&file, replacer->vault, node->place);
     if (result < 0 && item_is_users(node->item))
         replacer_expect_more_links(replacer);
     if (result < 0 || !replacer_has_replaced_link(replacer, &file))
         return WALK_SKIP;
-    result = is_still_twin(replacer, &file);
+    result = is_still_twin(replacer, node, &file);
     if (result == 0) {
         report_node(replacer->reporter, node, (struct finding){.kind = NOTE_LINKS_PARTED});
         return errno_result(unlinkat(replacer->fd, link_draft_name(&file).text, 0));

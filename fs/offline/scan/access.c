@@ -4,10 +4,9 @@
 #include <linux/limits.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/xattr.h>
 
+#include "fs/store/backing_xattr.h"
 #include "fs/util/cleanup.h"
-#include "fs/vault/tree/entry.h"
 #include "fs/vault/tree/xattr.h"
 
 struct entry_action {
@@ -34,7 +33,7 @@ int access_entry(struct place place, mode_t needed, int (*action)(void *), void 
 struct request {
     struct place place;
     void *result;
-    const struct vault *vault;
+    struct vault *vault;
     const char *attribute;
     int flags;
 };
@@ -67,13 +66,13 @@ int access_open(struct place place, struct stat *status)
 static int read_link_now(void *context)
 {
     const struct request *request = context;
-    return entry_read_link(request->vault, request->place, request->result);
+    return link_read(request->vault, request->place, request->result);
 }
 
-int access_read_link(const struct vault *vault, struct place place, char target[LINK_PLAIN_MAX + 1])
+int access_read_link(struct vault *vault, struct place place, struct link *link)
 {
     return access_entry(place, 0, read_link_now,
-                        &(struct request){.place = place, .result = target, .vault = vault});
+                        &(struct request){.place = place, .result = link, .vault = vault});
 }
 
 static int open_parent_now(void *context)
@@ -99,21 +98,16 @@ void spare_access_time(int fd)
     (void)fcntl(fd, F_SETFL, O_NOATIME);
 }
 
-/* The path in /proc serves O_PATH descriptors too. */
 static int list_now(void *context)
 {
     const struct request *request = context;
-    struct place_path path = place_path(request->place);
-    return errno_result(
-        (request->place.name ? llistxattr : listxattr)(path.text, request->result, XATTR_LIST_MAX));
+    return backing_list_xattrs(request->place, request->result, XATTR_LIST_MAX);
 }
 
 static int get_now(void *context)
 {
     const struct request *request = context;
-    struct place_path path = place_path(request->place);
-    return errno_result((request->place.name ? lgetxattr : getxattr)(
-        path.text, request->attribute, request->result, XATTR_SIZE_MAX));
+    return backing_get_xattr(request->place, request->attribute, request->result, XATTR_SIZE_MAX);
 }
 
 int access_each_xattr(const struct vault *vault, struct place place, stored_xattr_visitor *visit,
@@ -139,31 +133,4 @@ int access_each_xattr(const struct vault *vault, struct place place, stored_xatt
             return result;
     }
     return 0;
-}
-
-struct opener {
-    const struct vault *vault;
-    plain_xattr_visitor *visit;
-    void *context;
-};
-
-static int open_xattr(void *context, const char *stored_name, struct span sealed)
-{
-    const struct opener *opener = context;
-    if (strncmp(stored_name, XATTR_STORED_PREFIX, sizeof XATTR_STORED_PREFIX - 1) != 0)
-        return 0;
-    AUTO_FREE char *plain = malloc(sealed.size + 1);
-    struct span value;
-    if (!plain)
-        return -ENOMEM;
-    if (xattr_open(vault_names(opener->vault), plain, &value, stored_name, sealed) &&
-        xattr_is_supported(plain))
-        return opener->visit(opener->context, stored_name, plain, value);
-    return opener->visit(opener->context, stored_name, NULL, sealed);
-}
-
-int access_each_plain_xattr(const struct vault *vault, struct place place,
-                            plain_xattr_visitor *visit, void *context)
-{
-    return access_each_xattr(vault, place, open_xattr, &(struct opener){vault, visit, context});
 }

@@ -6,6 +6,7 @@
 #include "crypto/format/name.h"
 #include "fs/store/backing.h"
 #include "fs/vault/keys/vault.h"
+#include "fs/vault/tree/link.h"
 
 /* Runs action while the owner may search the entry's directory, and has needed on the entry. */
 int access_entry(struct place place, mode_t needed, int (*action)(void *), void *context);
@@ -15,9 +16,8 @@ int access_stat(struct place place, struct stat *status);
 /* Opens a regular file for reading. */
 int access_open(struct place place, struct stat *status);
 
-/* -EBADMSG if the target is not authentic. */
-int access_read_link(const struct vault *vault, struct place place,
-                     char target[LINK_PLAIN_MAX + 1]);
+/* As link_read(). */
+int access_read_link(struct vault *vault, struct place place, struct link *link);
 
 /* Opens the directory above fd, and gives -ESTALE unless it is the expected one. */
 int access_open_parent(int fd, int flags, const struct stat *expected);
@@ -31,10 +31,3 @@ typedef int stored_xattr_visitor(void *context, const char *name, struct span va
 /* Stops at the first negative result, and returns it. */
 int access_each_xattr(const struct vault *vault, struct place place, stored_xattr_visitor *visit,
                       void *context);
-
-/* The same for the user's attributes, opened. For one that is not authentic, name is NULL and
- * value is as stored. */
-typedef int plain_xattr_visitor(void *context, const char *stored_name, const char *name,
-                                struct span value);
-int access_each_plain_xattr(const struct vault *vault, struct place place,
-                            plain_xattr_visitor *visit, void *context);

@@ -101,8 +101,9 @@ static int go_up(struct resolution *resolution)
 
 static int follow_link(struct resolution *resolution, struct place place)
 {
-    char target[LINK_PLAIN_MAX + 1];
-    int result = access_read_link(resolution->vault, place, target);
+    struct link link;
+    const char *target = link.target;
+    int result = access_read_link(resolution->vault, place, &link);
     if (result < 0)
         return result;
     if (++resolution->links > LINKS_MAX)
@@ -153,6 +154,11 @@ static bool is_here(const char *name)
     return name[0] == '\0' || strcmp(name, ".") == 0;
 }
 
+static bool is_missing(int error)
+{
+    return error == -ENOENT || error == -ENOTDIR || error == -ELOOP || error == -ENAMETOOLONG;
+}
+
 static bool explain(const char *path, int error, struct problem *problem)
 {
     if (error == -EBADMSG)
@@ -160,14 +166,11 @@ static bool explain(const char *path, int error, struct problem *problem)
                     "%s: a name or link on the way is damaged; run pcafs-keytool fsck", path);
     if (error == LEAVES_VAULT)
         return fail(problem, STATUS_NOT_FOUND, "%s leads out of the vault", path);
-    bool is_missing =
-        error == -ENOENT || error == -ENOTDIR || error == -ELOOP || error == -ENAMETOOLONG;
-    return fail(problem, is_missing ? STATUS_NOT_FOUND : STATUS_FAILED, "%s: %s", path,
+    return fail(problem, is_missing(error) ? STATUS_NOT_FOUND : STATUS_FAILED, "%s: %s", path,
                 strerror(-error));
 }
 
-bool resolve_path(struct resolved *resolved, struct vault *vault, const char *path, bool follow,
-                  struct problem *problem)
+static int resolve(struct resolved *resolved, struct vault *vault, const char *path, bool follow)
 {
     struct resolution resolution = {.resolved = resolved, .vault = vault, .follow = follow};
     int result = put_in_front(&resolution, path, strlen(path));
@@ -179,6 +182,26 @@ bool resolve_path(struct resolved *resolved, struct vault *vault, const char *pa
             result = strcmp(name, "..") == 0 ? go_up(&resolution) : go_to(&resolution, name);
     }
     free(resolution.text);
+    return result;
+}
+
+bool resolve_may_leave_vault(struct vault *vault, const char *directory, const char *path)
+{
+    AUTO_RESOLVED struct resolved start = RESOLVED_NOTHING;
+    AUTO_RESOLVED struct resolved end = RESOLVED_NOTHING;
+    char *whole;
+    if (resolve(&start, vault, directory, false) < 0 ||
+        asprintf(&whole, "%s/%s", directory, path) < 0)
+        return true;
+    int result = resolve(&end, vault, whole, false);
+    free(whole);
+    return result < 0 && !is_missing(result);
+}
+
+bool resolve_path(struct resolved *resolved, struct vault *vault, const char *path, bool follow,
+                  struct problem *problem)
+{
+    int result = resolve(resolved, vault, path, follow);
     /* That is what to look for in a backup. */
     if (result == -ENOENT)
         return fail(problem, STATUS_NOT_FOUND, "%s is not in the vault; it would be stored as %s",

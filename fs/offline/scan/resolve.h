@@ -26,6 +26,10 @@ struct resolved {
 bool resolve_path(struct resolved *resolved, struct vault *vault, const char *path, bool follow,
                   struct problem *problem);
 
+/* Whether the way from a directory to the path's last name leads out of the vault, or cannot be
+ * judged. A way that ends at a missing name does not. */
+bool resolve_may_leave_vault(struct vault *vault, const char *directory, const char *path);
+
 /* Sets only the two paths. The last entry need not exist any more. */
 bool resolve_stored_path(struct resolved *resolved, struct vault *vault, const char *stored_path,
                          struct problem *problem);

@@ -6,6 +6,7 @@
 
 #include "fs/offline/scan/access.h"
 #include "fs/offline/scan/mend.h"
+#include "fs/offline/scan/mend_budget.h"
 #include "fs/offline/scan/short_hash.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/folder_scan.h"
@@ -51,6 +52,16 @@ static bool may_await_merge(const struct salvage *file)
     return found;
 }
 
+/* Other errors come from a bad preamble, which is quickly tried. */
+static bool may_mend_header(struct salvage *file, int error)
+{
+    if (error != CONTENT_BAD_HEADER)
+        return true;
+    file->mending_was_skipped = !mend_budget_allows(MEND_HEADER);
+    (file->mending_was_skipped ? mend_budget_skip : mend_budget_spend)(MEND_HEADER);
+    return !file->mending_was_skipped;
+}
+
 int salvage_verify(struct salvage *file)
 {
     if (file->status.st_size == 0)
@@ -60,7 +71,7 @@ int salvage_verify(struct salvage *file)
     int result = header_verify(file->vault, file->header);
     if (result == 0 || !content_describe_error(result))
         return result;
-    if (mend_header(file->vault, file->header, result)) {
+    if (may_mend_header(file, result) && mend_header(file->vault, file->header, result)) {
         file->header_was_mended = true;
         return 0;
     }
@@ -128,6 +139,25 @@ static bool is_loss(ssize_t result)
     return result == CONTENT_BAD_BLOCK || result == -EIO;
 }
 
+/* A block that has the expected size was found at the first try. */
+static ssize_t read_or_search(struct piece_reader *reader, uint64_t index, uint64_t expected)
+{
+    struct content *content = reader->file->content;
+    if (mend_budget_allows(MEND_BLOCK)) {
+        ssize_t size = content_salvage_block(content, reader->buffer, index);
+        if (size != (ssize_t)expected)
+            mend_budget_spend(MEND_BLOCK);
+        return size;
+    }
+    ssize_t size =
+        content_read(content, reader->buffer, BLOCK_PLAIN_SIZE, index * BLOCK_PLAIN_SIZE);
+    if (size == (ssize_t)expected)
+        return size;
+    reader->mending_was_skipped = true;
+    mend_budget_skip(MEND_BLOCK);
+    return size < 0 ? size : CONTENT_BAD_BLOCK;
+}
+
 /* A torn last block says where the file ended; what is stored behind it was never acknowledged. */
 static int read_last(struct piece_reader *reader, struct piece *piece)
 {
@@ -135,7 +165,7 @@ static int read_last(struct piece_reader *reader, struct piece *piece)
     uint64_t index = reader->index++;
     uint64_t stored = (uint64_t)file->status.st_size - stored_offset_of_block(index);
     uint64_t expected = stored > BLOCK_OVERHEAD ? stored - BLOCK_OVERHEAD : 0;
-    ssize_t size = content_salvage_block(file->content, reader->buffer, index);
+    ssize_t size = read_or_search(reader, index, expected);
     if (size < 0 && !is_loss(size))
         return (int)size;
     *piece = (struct piece){PIECE_LOST, index * BLOCK_PLAIN_SIZE, expected, true};
@@ -176,7 +206,7 @@ static int read_one(struct piece_reader *reader, struct piece *piece)
     if (reader->after_loss && index + 1 < last_block(reader->file))
         size = content_read(content, reader->buffer, BLOCK_PLAIN_SIZE, index * BLOCK_PLAIN_SIZE);
     else
-        size = content_salvage_block(content, reader->buffer, index);
+        size = read_or_search(reader, index, BLOCK_PLAIN_SIZE);
     if (size < 0)
         return is_loss(size) ? take_blocks(reader, piece, PIECE_LOST, end_of_loss(reader))
                              : (int)size;

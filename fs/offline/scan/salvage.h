@@ -21,6 +21,8 @@ struct salvage {
     /* The same for all links to a file, and for its copies. */
     uint64_t fingerprint;
     bool header_was_mended;
+    /* The header is bad, and the budget did not allow trying to mend it. */
+    bool mending_was_skipped;
     struct content *content;
 };
 
@@ -63,6 +65,8 @@ struct piece_reader {
     uint8_t *buffer;
     uint64_t index;
     uint64_t end;
+    /* A result: a block counts as lost that was not tried at other lengths. */
+    bool mending_was_skipped;
 
     uint64_t data_end;
     uint64_t one_by_one_end;

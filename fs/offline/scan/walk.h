@@ -6,6 +6,7 @@
 #include "fs/offline/scan/inventory.h"
 #include "fs/offline/scan/losses.h"
 #include "fs/store/backing.h"
+#include "fs/vault/tree/link.h"
 
 /* All of it lasts until the visitor returns. */
 struct walked {
@@ -58,8 +59,12 @@ void report_losses(struct reporter *reporter, const struct walked *node,
                    const struct losses *losses);
 
 /* Reads a symbolic link, or reports why not. */
-bool walk_read_link(struct reporter *reporter, const struct vault *vault, const struct walked *node,
-                    char target[LINK_PLAIN_MAX + 1]);
+bool walk_read_link(struct reporter *reporter, struct vault *vault, const struct walked *node,
+                    struct link *link);
+
+/* Reports a link that a mount would refuse because of its text. */
+void report_untrusted_link(struct reporter *reporter, const struct vault *vault,
+                           const struct walked *node, const struct link *link);
 
 /* Reports a name or pin that is not authentic. */
 void report_bad_names(struct reporter *reporter, const struct walked *node);

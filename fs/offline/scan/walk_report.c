@@ -24,13 +24,21 @@ void report_losses(struct reporter *reporter, const struct walked *node,
         report_node(reporter, node, finding_of_loss(&losses->pieces[i]));
 }
 
-bool walk_read_link(struct reporter *reporter, const struct vault *vault, const struct walked *node,
-                    char target[LINK_PLAIN_MAX + 1])
+void report_untrusted_link(struct reporter *reporter, const struct vault *vault,
+                           const struct walked *node, const struct link *link)
 {
-    int result = access_read_link(vault, node->place, target);
+    if (!link_is_trusted(vault, link) && link_text_leads_out(link->target, node->depth - 1))
+        report_node(reporter, node, (struct finding){.kind = NOTE_LINK_UNTRUSTED});
+}
+
+/* That a write key cannot read the links of older generations is no fault. */
+bool walk_read_link(struct reporter *reporter, struct vault *vault, const struct walked *node,
+                    struct link *link)
+{
+    int result = access_read_link(vault, node->place, link);
     if (result == -EBADMSG)
         report_node(reporter, node, (struct finding){.kind = DAMAGE_LINK});
-    else if (result < 0 && result != -ENOENT)
+    else if (result < 0 && result != -ENOENT && (result != -EACCES || vault_can_read(vault)))
         report_node(reporter, node, finding_of_error(result));
     return result == 0;
 }

@@ -4,10 +4,10 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "crypto/base/random.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/content/layout.h"
 #include "fs/vault/tree/leftovers.h"
+#include "fs/vault/tree/link.h"
 #include "fs/vault/tree/side_file.h"
 
 static int prepare(const struct entry *entry)
@@ -47,14 +47,11 @@ int entry_make(const struct entry *entry, mode_t mode, dev_t device)
 
 int entry_symlink(const struct entry *entry, const char *target)
 {
-    if (strlen(target) > LINK_PLAIN_MAX)
-        return -ENAMETOOLONG;
-    uint8_t nonce[NAME_NONCE_SIZE];
     char stored[LINK_STORED_MAX + 1];
-    if (!random_bytes(nonce, sizeof nonce) ||
-        !link_seal(vault_names(entry->dir->vault), stored, target, nonce))
-        return -EIO;
-    int result = prepare(entry);
+    int result = link_store(entry->dir->vault, stored, target, true);
+    if (result < 0)
+        return result;
+    result = prepare(entry);
     if (result == 0)
         result = errno_result(symlinkat(stored, entry->dir->fd, entry->name.text));
     return settle(entry, result);
@@ -166,16 +163,6 @@ int entry_rename(const struct entry *from, const struct entry *to, unsigned flag
         result = may_replace_directory ? run_on_emptied(to, rename_now, &renaming)
                                        : rename_now(&renaming);
     return settle(from, settle(to, result));
-}
-
-int entry_read_link(const struct vault *vault, struct place place, char target[LINK_PLAIN_MAX + 1])
-{
-    char stored[LINK_STORED_MAX + 2];
-    ssize_t length = readlinkat(place.fd, place.name ? place.name : "", stored, sizeof stored - 1);
-    if (length < 0)
-        return -errno;
-    stored[length] = '\0';
-    return link_open(vault_names(vault), target, stored) ? 0 : -EBADMSG;
 }
 
 void entry_plain_status(struct stat *status)

@@ -38,8 +38,5 @@ int entry_remove_directory(const struct entry *entry);
 /* Pins a directory first. Takes the flags of renameat2(). */
 int entry_rename(const struct entry *from, const struct entry *to, unsigned flags);
 
-/* -EBADMSG if the stored target is not authentic. */
-int entry_read_link(const struct vault *vault, struct place place, char target[LINK_PLAIN_MAX + 1]);
-
 /* Turns a backing entry's size into the one that users see. */
 void entry_plain_status(struct stat *status);

@@ -2,20 +2,18 @@
 
 #include <linux/limits.h>
 #include <string.h>
-#include <sys/xattr.h>
 
-#include "crypto/base/random.h"
-#include "crypto/format/name.h"
+#include "fs/store/backing_xattr.h"
 #include "fs/util/cleanup.h"
 
-static bool has_prefix(const char *text, const char *prefix)
+bool xattr_is_acl(const char *name)
 {
-    return strncmp(text, prefix, strlen(prefix)) == 0;
+    return strcmp(name, ACCESS_ACL_NAME) == 0 || strcmp(name, DEFAULT_ACL_NAME) == 0;
 }
 
 bool xattr_is_supported(const char *name)
 {
-    return has_prefix(name, "user.");
+    return xattr_is_sealed(name) || xattr_is_acl(name);
 }
 
 static bool is_unsupported(int error)
@@ -28,139 +26,95 @@ bool xattr_store_has_none(const struct vault *vault, int error)
 {
     if (error != -EIO)
         return is_unsupported(error);
-    struct place_path root = place_path((struct place){vault_root_fd(vault), NULL});
-    return is_unsupported(errno_result(listxattr(root.text, NULL, 0)));
+    return is_unsupported(backing_list_xattrs((struct place){vault_root_fd(vault), NULL}, NULL, 0));
 }
 
-static int stored_name_of(const struct vault *vault, char *stored, const char *name)
+int xattr_append(void *out, size_t capacity, int used, struct span part)
 {
-    if (!xattr_is_supported(name))
-        return -EOPNOTSUPP;
-    if (strcmp(name, "user.") == 0)
-        return -EINVAL;
-    return xattr_stored_name(vault_names(vault), stored, name) ? 0 : -ERANGE;
-}
-
-/* One attribute, read and opened. */
-struct attribute {
-    struct place place;
-    const char *stored_name;
-    struct span value;
-    uint8_t sealed[XATTR_SIZE_MAX];
-    char plain[XATTR_SIZE_MAX];
-};
-
-static int read_sealed(void *context)
-{
-    struct attribute *attribute = context;
-    struct place place = attribute->place;
-    const char *name = attribute->stored_name;
-    return errno_result(
-        place.name ? lgetxattr(place_path(place).text, name, attribute->sealed, XATTR_SIZE_MAX)
-                   : fgetxattr(place.fd, name, attribute->sealed, XATTR_SIZE_MAX));
-}
-
-static int load(const struct vault *vault, struct attribute *attribute, struct place place,
-                const char *stored_name)
-{
-    attribute->place = place;
-    attribute->stored_name = stored_name;
-    /* Listing names needs no read permission, but ours are inside the values. */
-    int size = backing_with_access(place, S_IRUSR, read_sealed, attribute);
-    if (size < 0)
-        return size;
-    return xattr_open(vault_names(vault), attribute->plain, &attribute->value, stored_name,
-                      (struct span){attribute->sealed, (size_t)size})
-               ? 0
-               : -EBADMSG;
-}
-
-/* Adds to a result of which *used bytes are there. A capacity of 0 only measures. */
-static int append(void *out, size_t capacity, size_t *used, struct span part)
-{
-    if (capacity > 0 && part.size > capacity - *used)
+    if (capacity > 0 && part.size > capacity - (size_t)used)
         return -ERANGE;
     if (capacity > 0)
-        memcpy((char *)out + *used, part.data, part.size);
-    *used += part.size;
-    return 0;
+        memcpy((char *)out + used, part.data, part.size);
+    return used + (int)part.size;
 }
 
-int xattr_get(const struct vault *vault, struct place place, const char *name, void *value,
+/* The kernel denies access if it gets any other error for an ACL. */
+static int get_acl(const struct vault *vault, struct place place, const char *name, void *value,
+                   size_t capacity)
+{
+    int result = backing_get_xattr(place, name, value, capacity);
+    return xattr_store_has_none(vault, result) ? -ENODATA : result;
+}
+
+int xattr_get(struct vault *vault, struct place place, const char *name, void *value,
               size_t capacity)
 {
-    char stored[XATTR_STORED_NAME_SIZE];
-    int result = stored_name_of(vault, stored, name);
-    if (result < 0)
-        return result;
-    AUTO_FREE struct attribute *attribute = malloc(sizeof *attribute);
-    if (!attribute)
-        return -ENOMEM;
-    size_t size = 0;
-    result = load(vault, attribute, place, stored);
-    if (result == 0)
-        result = append(value, capacity, &size, attribute->value);
-    return result < 0 ? result : (int)size;
+    if (xattr_is_acl(name))
+        return get_acl(vault, place, name, value, capacity);
+    if (strcmp(name, CAPABILITY_NAME) == 0)
+        return -EOPNOTSUPP;
+    AUTO_OPENED_XATTR struct opened_xattr opened = {0};
+    int result = sealed_xattr_find(vault, &opened, place, name);
+    return result < 0 ? result : xattr_append(value, capacity, 0, opened.value);
 }
 
-int xattr_set(const struct vault *vault, struct place place, const char *name, const void *value,
+int xattr_set(struct vault *vault, struct place place, const char *name, const void *value,
               size_t size, int flags)
 {
-    char stored[XATTR_STORED_NAME_SIZE];
-    int result = stored_name_of(vault, stored, name);
-    if (result < 0)
-        return result;
-    size_t sealed_size = xattr_sealed_size(name, size);
-    AUTO_FREE uint8_t *sealed = malloc(sealed_size);
-    uint8_t nonce[NAME_NONCE_SIZE];
-    if (!sealed || !random_bytes(nonce, sizeof nonce) ||
-        !xattr_seal(vault_names(vault), sealed, name, (struct span){value, size}, nonce))
-        return -ENOMEM;
-    return errno_result(place.name
-                            ? lsetxattr(place_path(place).text, stored, sealed, sealed_size, flags)
-                            : fsetxattr(place.fd, stored, sealed, sealed_size, flags));
+    if (xattr_is_acl(name))
+        return backing_set_xattr(place, name, value, size, flags);
+    if (strcmp(name, CAPABILITY_NAME) == 0)
+        return -EOPNOTSUPP;
+    return sealed_xattr_set(vault, place, name, (struct span){value, size}, flags);
 }
 
 int xattr_remove(const struct vault *vault, struct place place, const char *name)
 {
-    char stored[XATTR_STORED_NAME_SIZE];
-    int result = stored_name_of(vault, stored, name);
-    if (result < 0)
-        return result;
-    return errno_result(place.name ? lremovexattr(place_path(place).text, stored)
-                                   : fremovexattr(place.fd, stored));
+    return xattr_is_acl(name) ? backing_remove_xattr(place, name)
+                              : sealed_xattr_remove(vault, place, name);
 }
 
-int xattr_list(const struct vault *vault, struct place place, char *names, size_t capacity,
-               size_t *damaged)
+/* Gives 1 if the attribute is one to list. */
+static int open_for_listing(struct vault *vault, struct opened_xattr *opened, struct place place,
+                            const char *stored_name, struct xattr_listing *listing)
 {
-    *damaged = 0;
+    if (is_stored_capability_name(vault, stored_name)) {
+        listing->has_capability = true;
+        return 0;
+    }
+    int result = sealed_xattr_load(vault, opened, place, stored_name);
+    if (result == 0)
+        return !listing->hides_trusted || strncmp(opened->name, "trusted.", 8) != 0;
+    if (result == -EBADMSG || result == -ENOKEY) {
+        listing->fault = result;
+        return 0;
+    }
+    return result == -ENODATA || (result == -EACCES && !vault_can_read(vault)) ? 0 : result;
+}
+
+int xattr_list(struct vault *vault, struct place place, char *names, size_t capacity,
+               struct xattr_listing *listing)
+{
     AUTO_FREE char *stored = malloc(XATTR_LIST_MAX + 1);
-    AUTO_FREE struct attribute *attribute = malloc(sizeof *attribute);
-    if (!stored || !attribute)
+    if (!stored)
         return -ENOMEM;
-    int length =
-        errno_result(place.name ? llistxattr(place_path(place).text, stored, XATTR_LIST_MAX)
-                                : flistxattr(place.fd, stored, XATTR_LIST_MAX));
+    int length = backing_list_xattrs(place, stored, XATTR_LIST_MAX);
     /* -ENOSYS would switch attributes off for the whole mount. */
     if (length < 0)
         return xattr_store_has_none(vault, length) ? 0 : length;
     stored[length] = '\0';
 
-    size_t used = 0;
-    for (const char *name = stored; name < stored + length; name += strlen(name) + 1) {
-        if (!has_prefix(name, XATTR_STORED_PREFIX))
-            continue;
-        int result = load(vault, attribute, place, name);
-        if (result == 0 && !xattr_is_supported(attribute->plain))
-            result = -EBADMSG;
-        if (result == 0)
-            result = append(names, capacity, &used,
-                            (struct span){attribute->plain, strlen(attribute->plain) + 1});
-        if (result == -EBADMSG)
-            ++*damaged;
-        else if (result < 0 && result != -ENODATA)
-            return result;
+    int used = 0;
+    for (const char *name = stored; name < stored + length && used >= 0; name += strlen(name) + 1) {
+        AUTO_OPENED_XATTR struct opened_xattr opened = {0};
+        int is_listed = is_stored_xattr_name(name)
+                            ? open_for_listing(vault, &opened, place, name, listing)
+                            : xattr_is_acl(name);
+        if (is_listed < 0)
+            return is_listed;
+        const char *plain = opened.name ? opened.name : name;
+        if (is_listed)
+            used = xattr_append(names, capacity, used, (struct span){plain, strlen(plain) + 1});
     }
-    return (int)used;
+    return used;
 }
