@@ -204,6 +204,38 @@ static void generations_with_one_number_are_told_apart_and_retired_together(void
     free((void *)root.data);
 }
 
+static void an_open_vault_drops_a_generation_that_is_retired(void **state)
+{
+    (void)state;
+    struct sample old = new_file(live);
+    change(0, NULL);
+    assert_int_equal(vault_refresh(live), 0);
+    assert_int_equal(vault_header_exposure(live, old.header), 0);
+    assert_int_equal(retire(NULL, 0), 1);
+    assert_int_equal(vault_refresh(live), 0);
+    assert_int_equal(vault_header_exposure(live, old.header), -ENOKEY);
+    assert_int_equal(try_open(live, &old), -ENOKEY);
+}
+
+static void the_generations_of_a_refused_file_only_open_files(void **state)
+{
+    (void)state;
+    struct span root = save_file();
+    change(0, NULL);
+    assert_int_equal(vault_refresh(live), 0);
+    put_file(root);
+    change(VAULT_ACCEPT, NULL);
+    struct vault *other = open_again(0);
+    struct sample theirs = new_file(other);
+    assert_int_equal(try_open(live, &theirs), 0);
+    assert_int_equal(vault_header_exposure(live, theirs.header), -ENOKEY);
+    struct generation copies[SAME_NUMBER_MAX];
+    assert_int_equal(vault_copy_generations(live, 2, copies), 1);
+    assert_true(copies[0].exposed);
+    vault_close(other);
+    free((void *)root.data);
+}
+
 static void what_was_newest_at_unlock_is_not_retired(void **state)
 {
     (void)state;
@@ -290,6 +322,8 @@ int main(void)
         TEST(a_rollback_is_noticed_even_if_the_rotation_was_missed),
         TEST(a_missing_or_partial_file_stops_creation_only_for_a_while),
         TEST(generations_with_one_number_are_told_apart_and_retired_together),
+        TEST(an_open_vault_drops_a_generation_that_is_retired),
+        TEST(the_generations_of_a_refused_file_only_open_files),
         TEST(what_was_newest_at_unlock_is_not_retired),
         TEST(threads_carry_on_through_rotations),
         TEST(mounts_share_the_mount_lock_and_do_not_hold_up_a_change),

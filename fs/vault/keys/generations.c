@@ -42,6 +42,7 @@ struct generations {
     atomic_size_t count;
     size_t count_at_start;
     struct entry *_Atomic newest;
+    atomic_bool is_suspect;
     bool write_only;
 
     /* One expansion at a time bounds the memory. Taken before lock. */
@@ -219,6 +220,11 @@ void generations_add_refused(struct generations *set, const struct keyring *keyr
     pthread_rwlock_unlock(&set->entries_lock);
 }
 
+void generations_set_suspect(struct generations *set, bool is_suspect)
+{
+    set->is_suspect = is_suspect;
+}
+
 const struct generation *generations_newest(const struct generations *set)
 {
     const struct entry *newest = set->newest;
@@ -255,7 +261,7 @@ static void copy_entry(const struct generations *set, const struct entry *entry,
                        struct generation *copy)
 {
     *copy = entry->generation;
-    copy->exposed = is_exposed(set, entry);
+    copy->exposed = is_exposed(set, entry) || set->is_suspect;
 }
 
 void generations_copy_newest(struct generations *set, struct generation *copy)

@@ -249,6 +249,7 @@ static bool follow(struct vault *vault)
         vault->refusal = problem;
     if (!is_settled && !unusable)
         vault->writable = outcome == OUTCOME_FOLLOWED;
+    generations_set_suspect(vault->generations, !vault->writable);
     vault->epoch++;
     vault->watched = watched;
     vault->file_unusable = unusable;
