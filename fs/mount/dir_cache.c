@@ -7,7 +7,6 @@
 #include "fs/util/clock.h"
 
 #define CAPACITY_MAX 512
-#define DIR_LOCK_COUNT 64
 
 /* Not a failure: a rename got in between, so look again. */
 #define MOVED 1
@@ -16,43 +15,7 @@ struct dir_cache {
     TAILQ_HEAD(, cached_dir) by_age; /* the node table's lock */
     size_t count;                    /* the node table's lock */
     size_t capacity;
-    pthread_rwlock_t entry_locks[DIR_LOCK_COUNT];
 };
-
-static size_t lock_index(const struct node *node)
-{
-    return (size_t)((uintptr_t)node * 0x9e3779b97f4a7c15U >> 40) % DIR_LOCK_COUNT;
-}
-
-void entries_lock(struct mount *mount, const struct node *one, const struct node *other,
-                  bool exclusive)
-{
-    int (*lock)(pthread_rwlock_t *) = exclusive ? pthread_rwlock_wrlock : pthread_rwlock_rdlock;
-    size_t a = lock_index(one);
-    size_t b = other ? lock_index(other) : a;
-    lock(&mount->directories->entry_locks[MIN(a, b)]);
-    if (a != b)
-        lock(&mount->directories->entry_locks[MAX(a, b)]);
-}
-
-void entries_unlock(struct mount *mount, const struct node *one, const struct node *other)
-{
-    pthread_rwlock_unlock(&mount->directories->entry_locks[lock_index(one)]);
-    if (other && lock_index(other) != lock_index(one))
-        pthread_rwlock_unlock(&mount->directories->entry_locks[lock_index(other)]);
-}
-
-void entries_lock_all(struct mount *mount)
-{
-    for (size_t i = 0; i < DIR_LOCK_COUNT; i++)
-        pthread_rwlock_wrlock(&mount->directories->entry_locks[i]);
-}
-
-void entries_unlock_all(struct mount *mount)
-{
-    for (size_t i = 0; i < DIR_LOCK_COUNT; i++)
-        pthread_rwlock_unlock(&mount->directories->entry_locks[i]);
-}
 
 static void put_locked(struct cached_dir *cached)
 {
@@ -156,9 +119,10 @@ static int descend(struct mount *mount, struct node *parent, struct node *node,
     if (!child)
         return -ENOMEM;
     char stored_name[NAME_MAX + 1];
-    entries_lock(mount, parent, NULL, false);
     struct node *present_parent = node_first_name(&mount->nodes, node, stored_name);
-    int result = present_parent == parent
+    struct entry_lock lock = {.names = {{present_parent, stored_name}}};
+    entry_lock_take(&mount->entry_locks, &lock);
+    int result = present_parent == parent && node_has_name(&mount->nodes, node, parent, stored_name)
                      ? open_checked(mount, &child->dir, node, &(*cached)->dir, stored_name)
                      : MOVED;
     if (result == 0) {
@@ -167,7 +131,7 @@ static int descend(struct mount *mount, struct node *parent, struct node *node,
         *cached = child;
         child = NULL;
     }
-    entries_unlock(mount, parent, NULL);
+    entry_lock_release(&mount->entry_locks, &lock);
     if (present_parent)
         node_release(&mount->nodes, present_parent, 1);
     return result;
@@ -241,8 +205,6 @@ int dir_cache_init(struct mount *mount)
         return -ENOMEM;
     TAILQ_INIT(&cache->by_age);
     cache->capacity = choose_capacity();
-    for (size_t i = 0; i < DIR_LOCK_COUNT; i++)
-        cache->entry_locks[i] = (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
     mount->nodes.forget_directory = evict;
 
     /* The root is always open, and outside the cache. */

@@ -1,4 +1,4 @@
-/* A bounded number of open directories, and the locks that keep their entries still. */
+/* A bounded number of open directories. */
 #pragma once
 
 #include <sys/queue.h>
@@ -28,13 +28,3 @@ void dir_cache_put(struct mount *mount, struct cached_dir *cached);
 
 /* Closes the directory if it has been open for long, so that a new pin or a replacement shows. */
 void dir_cache_expire(struct mount *mount, struct node *node);
-
-/* Shared while an entry is used by name; exclusive while one is removed or renamed. The second
- * directory may be NULL. Never take one of these locks while holding another. */
-void entries_lock(struct mount *mount, const struct node *one, const struct node *other,
-                  bool exclusive);
-void entries_unlock(struct mount *mount, const struct node *one, const struct node *other);
-
-/* Every directory, exclusively. */
-void entries_lock_all(struct mount *mount);
-void entries_unlock_all(struct mount *mount);

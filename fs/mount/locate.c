@@ -28,6 +28,24 @@ void child_release(struct mount *mount, struct child *child)
     dir_cache_put(mount, child->cached);
 }
 
+static struct entry_name name_of(const struct child *child)
+{
+    return child ? (struct entry_name){child->parent, child->entry.name.text}
+                 : (struct entry_name){0};
+}
+
+void child_lock(struct mount *mount, struct child *child, const struct child *other, bool exclusive)
+{
+    child->lock =
+        (struct entry_lock){.names = {name_of(child), name_of(other)}, .is_exclusive = exclusive};
+    entry_lock_take(&mount->entry_locks, &child->lock);
+}
+
+void child_unlock(struct mount *mount, struct child *child)
+{
+    entry_lock_release(&mount->entry_locks, &child->lock);
+}
+
 void location_release(struct mount *mount, struct location *location)
 {
     if (location->owns_descriptor)
@@ -35,7 +53,7 @@ void location_release(struct mount *mount, struct location *location)
     if (location->open)
         open_file_put(mount, location->node, location->open);
     if (location->cached) {
-        entries_unlock(mount, location->parent, location->also_locked);
+        entry_lock_release(&mount->entry_locks, &location->lock);
         dir_cache_put(mount, location->cached);
     }
     if (location->parent)
@@ -56,7 +74,8 @@ static int try_first_name(struct mount *mount, struct location *location)
     if (result < 0)
         return result;
 
-    entries_lock(mount, location->parent, location->also_locked, false);
+    location->lock.names[0] = (struct entry_name){location->parent, location->stored_name};
+    entry_lock_take(&mount->entry_locks, &location->lock);
     if (!node_has_name(table, location->node, location->parent, location->stored_name))
         return NAME_IS_GONE;
     location->place = (struct place){location->cached->dir.fd, location->stored_name};
@@ -68,12 +87,12 @@ static int try_first_name(struct mount *mount, struct location *location)
 }
 
 int locate_by_name(struct mount *mount, struct location *location, struct node *node,
-                   struct node *also_locked)
+                   const struct child *also_locked)
 {
     int result;
     size_t refused = 0;
     do {
-        *location = (struct location){.node = node, .also_locked = also_locked};
+        *location = (struct location){.node = node, .lock.names[1] = name_of(also_locked)};
         result = try_first_name(mount, location);
         if (result != 0)
             location_release(mount, location);

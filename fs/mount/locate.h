@@ -10,10 +10,16 @@ struct child {
     struct node *parent;
     struct cached_dir *cached;
     struct entry entry;
+    struct entry_lock lock;
 };
 
 int child_find(struct mount *mount, struct child *child, fuse_ino_t parent, const char *name);
 void child_release(struct mount *mount, struct child *child);
+
+/* Takes the entry lock of one name, or of two if other is not NULL. */
+void child_lock(struct mount *mount, struct child *child, const struct child *other,
+                bool exclusive);
+void child_unlock(struct mount *mount, struct child *child);
 
 /* Where a node's file is. The place stays right until location_release(). */
 struct location {
@@ -24,7 +30,7 @@ struct location {
     bool owns_descriptor;
     struct open_file *open;
     struct node *parent;
-    struct node *also_locked;
+    struct entry_lock lock;
     struct cached_dir *cached;
     char stored_name[NAME_MAX + 1];
 };
@@ -32,9 +38,9 @@ struct location {
 /* Uses the descriptor of an open file, which also works once it has no name. */
 int locate(struct mount *mount, struct location *location, struct node *node);
 
-/* Takes the entry lock of a second directory as well, if one is given. */
+/* Takes the entry lock of a second name as well, if one is given. */
 int locate_by_name(struct mount *mount, struct location *location, struct node *node,
-                   struct node *also_locked);
+                   const struct child *also_locked);
 
 void location_release(struct mount *mount, struct location *location);
 

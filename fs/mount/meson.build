@@ -8,6 +8,7 @@ mount_sources = files(
   'command/unmount_action.c',
   'daemon.c',
   'dir_cache.c',
+  'entry_lock.c',
   'file_change.c',
   'handle.c',
   'kernel_pages.c',

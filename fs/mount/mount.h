@@ -4,6 +4,7 @@
 #include <fuse_lowlevel.h>
 #include <stdatomic.h>
 
+#include "fs/mount/entry_lock.h"
 #include "fs/mount/forced_owner.h"
 #include "fs/mount/node.h"
 #include "fs/mount/store.h"
@@ -33,6 +34,7 @@ struct mount {
 
     struct node_table nodes;
     struct dir_cache *directories;
+    struct entry_locks entry_locks;
 
     /* Set on the way out. From then on, writes are refused rather than cached. */
     atomic_bool closing;

@@ -118,10 +118,11 @@ static struct fuse_entry_param describe(struct page *page, const struct open_dir
     struct node *node = NULL;
     struct stat status;
     if (page->with_attributes) {
-        entries_lock(mount, page->node, NULL, false);
+        struct entry_lock lock = {.names = {{page->node, place.name}}};
+        entry_lock_take(&mount->entry_locks, &lock);
         if (backing_stat(place, &status) == 0)
             node = node_learn(&mount->nodes, page->node, place, &status, false);
-        entries_unlock(mount, page->node, NULL);
+        entry_lock_release(&mount->entry_locks, &lock);
     }
     if (!node)
         return (struct fuse_entry_param){

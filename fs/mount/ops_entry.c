@@ -15,7 +15,7 @@ struct found {
     struct stat status;
 };
 
-/* Needs the parent's entry lock. status_from is the entry, or a descriptor of it. */
+/* Needs the child's entry lock. status_from is the entry, or a descriptor of it. */
 static int learn(struct mount *mount, struct found *found, const struct child *child,
                  struct place status_from, bool is_new)
 {
@@ -43,11 +43,11 @@ static void op_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
     struct found found = {0};
     int result = child_find(mount, &child, parent, name);
     if (result == 0) {
-        entries_lock(mount, child.parent, NULL, false);
+        child_lock(mount, &child, NULL, false);
         result = learn(mount, &found, &child, entry_place(&child.entry), false);
         if (result == -ENOENT)
             node_drop_name(&mount->nodes, child.parent, child.entry.name.text, false);
-        entries_unlock(mount, child.parent, NULL);
+        child_unlock(mount, &child);
         child_release(mount, &child);
     }
     if (result == 0 && S_ISDIR(found.node->type))
@@ -95,14 +95,14 @@ static int make(fuse_req_t request, struct found *found, fuse_ino_t parent, cons
     int result = find_to_change(mount, &child, parent, name);
     if (result < 0)
         return result;
-    entries_lock(mount, child.parent, NULL, false);
+    child_lock(mount, &child, NULL, false);
     act_as_caller(request);
     result = make_entry(&child.entry, recipe, fd);
     act_as_self(mount);
     if (result == 0)
         result = learn(mount, found, &child,
                        *fd >= 0 ? (struct place){*fd, NULL} : entry_place(&child.entry), true);
-    entries_unlock(mount, child.parent, NULL);
+    child_unlock(mount, &child);
     child_release(mount, &child);
     return result;
 }
@@ -175,7 +175,7 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
 static int link_to(struct mount *mount, struct found *found, const struct child *child)
 {
     struct location existing;
-    int result = locate_by_name(mount, &existing, found->node, child->parent);
+    int result = locate_by_name(mount, &existing, found->node, child);
     if (result < 0)
         return result;
     result = entry_link(&child->entry, existing.place);
@@ -208,7 +208,7 @@ static void remove_and_reply(fuse_req_t request, fuse_ino_t parent, const char *
     struct child child;
     int result = find_to_change(mount, &child, parent, name);
     if (result == 0) {
-        entries_lock(mount, child.parent, NULL, true);
+        child_lock(mount, &child, NULL, true);
         int held = reaper_hold(mount->reaper, entry_place(&child.entry));
         result = remove_entry(&child.entry);
         reaper_close(mount->reaper, held);
@@ -216,7 +216,7 @@ static void remove_and_reply(fuse_req_t request, fuse_ino_t parent, const char *
             node_drop_name(&mount->nodes, child.parent, child.entry.name.text, true);
         else
             node_close_directory(&mount->nodes, child.parent, child.entry.name.text);
-        entries_unlock(mount, child.parent, NULL);
+        child_unlock(mount, &child);
         child_release(mount, &child);
     }
     reply_status(request, node_of(mount, parent), result);
@@ -236,14 +236,14 @@ static void op_rmdir(fuse_req_t request, fuse_ino_t parent, const char *name)
 static int rename_children(struct mount *mount, struct child *from, struct child *to,
                            unsigned flags)
 {
-    entries_lock(mount, from->parent, to->parent, true);
+    child_lock(mount, from, to, true);
     int result = entry_rename(&from->entry, &to->entry, flags);
     if (result == 0)
         node_rename(&mount->nodes, from->parent, from->entry.name.text, to->parent,
                     to->entry.name.text, flags & RENAME_EXCHANGE);
     else
         node_close_directory(&mount->nodes, to->parent, to->entry.name.text);
-    entries_unlock(mount, from->parent, to->parent);
+    child_unlock(mount, from);
     return result;
 }
 

@@ -20,7 +20,7 @@
 struct names {
     struct hard_links links;
     nlink_t link_count;
-    /* Held. Set if there is just one name, so that only this directory need be locked. */
+    /* Held. Set if there is just one name, so that only this name need be locked. */
     struct node *parent;
 };
 
@@ -198,7 +198,7 @@ static int follow_draft(struct mount *mount, struct handle *handle)
     return 0;
 }
 
-/* Needs the entry locks. */
+/* Needs the entry lock. */
 static int take_names(struct mount *mount, struct handle *handle, const struct names *names)
 {
     if (!names_still_hold(mount, names, handle))
@@ -218,14 +218,14 @@ static int try_commit(struct mount *mount, struct handle *handle)
 {
     struct names names = {0};
     int result = find_names(mount, &names, handle);
-    if (result == 0 && names.parent) {
-        entries_lock(mount, names.parent, NULL, true);
+    if (result == 0) {
+        struct entry_lock lock = {.covers_all = !names.parent && names.links.count > 0,
+                                  .is_exclusive = true};
+        if (names.parent)
+            lock.names[0] = (struct entry_name){names.parent, names.links.all[0].name};
+        entry_lock_take(&mount->entry_locks, &lock);
         result = take_names(mount, handle, &names);
-        entries_unlock(mount, names.parent, NULL);
-    } else if (result == 0) {
-        entries_lock_all(mount);
-        result = take_names(mount, handle, &names);
-        entries_unlock_all(mount);
+        entry_lock_release(&mount->entry_locks, &lock);
     }
     names_free(mount, &names);
     return result;
@@ -233,7 +233,7 @@ static int try_commit(struct mount *mount, struct handle *handle)
 
 int replacement_commit(struct mount *mount, struct handle *handle)
 {
-    /* The bulk of the data reaches the disk before any directory is locked. */
+    /* The bulk of the data reaches the disk before any name is locked. */
     int result = fsync_if_supported(handle->open->draft->file.fd);
     if (result < 0)
         return result;

@@ -62,6 +62,7 @@ static int mount_init(struct mount *mount, const struct mount_options *options)
     mount->content = (struct content_settings){.vault = mount->vault, .shared = options->shared};
     mount->nodes.stable_numbers = mount->store.has_stable_numbers;
     mount->nodes.retire_changed_files = mount->writeback;
+    entry_locks_init(&mount->entry_locks);
     node_table_init(&mount->nodes, &root);
     if (result == 0 && options->keep_keys && !(mount->content.kept_keys = kept_keys_new()))
         result = -ENOMEM;
