@@ -23,12 +23,13 @@ int overwrite_refuse(struct mount *mount, const struct handle *handle, const cha
     return -EACCES;
 }
 
-int overwrite_prepare(struct mount *mount, const struct handle *handle, struct fuse_file_info *info)
+int overwrite_prepare(struct mount *mount, struct handle *handle, struct fuse_file_info *info)
 {
     int result = vault_can_read(mount->vault) ? 0 : content_load_keys(handle->open->content);
     if (result != -EACCES)
         return result;
-    if (!handle->writes)
+    /* With O_NONBLOCK, sync and rsync open a file only to sync it or to set its mode. */
+    if (!handle->writes && !(info->flags & O_NONBLOCK))
         return overwrite_refuse(mount, handle, "read it");
     if (info->flags & O_APPEND)
         return overwrite_refuse(mount, handle, "append to it");
@@ -37,6 +38,7 @@ int overwrite_prepare(struct mount *mount, const struct handle *handle, struct f
         return overwrite_refuse(mount, handle, "change it with O_SYNC");
     /* The kernel's cache would read pages before it changes them, and write them in any order. */
     info->direct_io = true;
+    handle->keeps_cache = false;
     return 0;
 }
 

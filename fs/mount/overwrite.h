@@ -9,8 +9,7 @@
 bool overwrite_is_needed(struct mount *mount, const struct handle *handle);
 
 /* For open() without O_TRUNC: refuses what cannot lead anywhere, and sets direct_io if need be. */
-int overwrite_prepare(struct mount *mount, const struct handle *handle,
-                      struct fuse_file_info *info);
+int overwrite_prepare(struct mount *mount, struct handle *handle, struct fuse_file_info *info);
 
 /* Logs that the action would need the old content, and returns -EACCES. */
 int overwrite_refuse(struct mount *mount, const struct handle *handle, const char *action);

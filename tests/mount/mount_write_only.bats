@@ -107,7 +107,7 @@ daemon_has_closed() {
     for _ in {1..30}; do printf "$phrase%.0s" {1..1000}; done >source
     for mode in writeback nowriteback; do
         mount_write_only -o "$mode"
-        # A mount makes C2s ahead, so from here on it has the next file's r and e.
+        # Nothing of the next file is made ahead, as a snapshot would repeat it.
         cp source "$MNT/first"
         "$POSIX/memory.py" dump "$MOUNT_PID" >before
         exec 7<>"$MNT/$mode"
@@ -123,7 +123,11 @@ daemon_has_closed() {
         save_secrets "$mode"
         echo "plaintext $(head -c 32 source | od -An -tx1 | tr -d ' \n')" >>secrets
         assert_equal "$(found_in source)" plaintext
-        assert_equal "$(found_in before)" 'e r'
+        found_in before >found
+        [[ ! -s found ]]
+        cut -d ' ' -f 2 secrets | python3 -c 'import sys
+sys.stdout.buffer.write(bytes.fromhex(sys.stdin.read()))' >all
+        assert_contains "$(found_in all)" ' e '
         assert_contains "$(found_in while-open)" 'coins-key content-key'
         assert_prints_nothing found_in closed
     done

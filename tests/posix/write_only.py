@@ -8,7 +8,8 @@ from calls import *
 
 def is_refused(path, flags):
     try:
-        os.close(os.open(path, flags))
+        with open(os.open(path, flags), "rb", buffering=0) as file:
+            file.read(1)
     except PermissionError:
         return True
     return False
