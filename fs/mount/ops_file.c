@@ -16,6 +16,7 @@
 #include "fs/mount/privileges.h"
 #include "fs/mount/reply.h"
 #include "fs/util/clock.h"
+#include "fs/vault/tree/capability.h"
 
 int file_truncate(fuse_req_t request, struct handle *handle, uint64_t size)
 {
@@ -57,6 +58,9 @@ int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info
     info->keep_cache = handle->keeps_cache && !mount->content.shared;
     /* Only we can know where the end is, so the kernel must not cache what is appended. */
     info->direct_io |= mount->content.shared && writes && (info->flags & O_APPEND);
+    /* The kernel removes a capability before any change but these two. */
+    if (writes && !created && ((info->flags & O_TRUNC) || info->direct_io))
+        capability_drop(mount->vault, content_fd(handle->open->content));
     return 0;
 }
 

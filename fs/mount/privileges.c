@@ -10,7 +10,9 @@
 
 #include "fs/mount/channel.h"
 #include "fs/mount/locate.h"
+#include "fs/store/backing_xattr.h"
 #include "fs/util/cleanup.h"
+#include "fs/vault/tree/xattr.h"
 
 bool privileges_prepare(void)
 {
@@ -98,4 +100,23 @@ int drop_set_id_bits_after_chown(fuse_req_t request, struct place place, const s
     if (result < 0 || !(status.st_mode & S_ISGID))
         return result;
     return backing_chmod(place, status.st_mode & ALLPERMS & ~(mode_t)S_ISGID);
+}
+
+int drop_set_group_id_after_acl(fuse_req_t request, struct place place)
+{
+    struct stat status;
+    int result = backing_stat(place, &status);
+    if (result < 0 || !(status.st_mode & S_ISGID) || caller_keeps_set_id(request) ||
+        caller_is_in_group(request, status.st_gid))
+        return result;
+    return backing_chmod(place, status.st_mode & ALLPERMS & ~(mode_t)S_ISGID);
+}
+
+mode_t mode_for_new_entry(fuse_req_t request, int directory_fd, mode_t mode)
+{
+    mode_t masked = mode & ~(fuse_req_ctx(request)->umask & ACCESSPERMS);
+    if (masked == mode)
+        return mode;
+    struct place directory = {directory_fd, NULL};
+    return backing_get_xattr(directory, DEFAULT_ACL_NAME, NULL, 0) > 0 ? mode : masked;
 }

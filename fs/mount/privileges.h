@@ -19,3 +19,9 @@ int drop_set_id_bits(fuse_req_t request, struct node *node, int fd);
 /* The store has dropped what it would for us. This drops the rest of what it would for the caller.
  * before is the entry's status before the change. */
 int drop_set_id_bits_after_chown(fuse_req_t request, struct place place, const struct stat *before);
+
+/* Setting an access ACL is a chmod, so it costs a caller outside the group set-group-ID. */
+int drop_set_group_id_after_acl(fuse_req_t request, struct place place);
+
+/* The caller's umask applies unless the directory has a default ACL, which the store applies. */
+mode_t mode_for_new_entry(fuse_req_t request, int directory_fd, mode_t mode);

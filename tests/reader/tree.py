@@ -20,7 +20,12 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from containers import Keyring
 from primitives import Rejected, base64url, derive, from_base64url, is_base64url, require, siv_open
+from sealed import CAPABILITY, SPECIAL, SYSTEM, USER, open_attribute, open_link, unbind_capability
 
+# An open file, or the path of an entry that cannot be opened.
+Place = int | bytes
+
+ACL_NAMES = ("system.posix_acl_access", "system.posix_acl_default")
 TAG_CHARACTERS = 22
 STORED_LENGTHS = [len(base64url(bytes(size))) for size in range(272, 0, -16)]
 DIRECTION_OVERRIDES = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
@@ -73,7 +78,7 @@ def open_folder(name: bytes, parent: int) -> Iterator[int]:
 
 @contextlib.contextmanager
 def whole_or_absent(name: bytes, folder: int | None) -> Iterator[BinaryIO]:
-    descriptor = os.open(name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600, dir_fd=folder)
+    descriptor = os.open(name, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600, dir_fd=folder)
     try:
         with open(descriptor, "wb") as out:
             yield out
@@ -177,29 +182,41 @@ class Exporter:
             self.report(entry.path, Rejected("damaged: the pin does not open"))
         return [tag]
 
-    def copy_attribute(self, source: int, target: int, backing_name: str) -> None:
-        sealed = os.getxattr(source, backing_name)
-        name, end, value = self.unseal("xattr", sealed[:16], sealed[16:]).partition(b"\0")
-        digest = derive(16, "xattr name", self.keyring.name_secret, name)
-        expected = "user.pcafs." + base64url(digest).decode()
-        require(end and name.startswith(b"user.") and backing_name == expected, "damaged: misnamed")
-        os.setxattr(target, name, value)
+    def copy_attribute(self, source: Place, target: Place, backing_name: str) -> None:
+        follows = isinstance(source, int)
+        name = backing_name.encode()
+        value = os.getxattr(source, backing_name, follow_symlinks=follows)
+        if backing_name not in ACL_NAMES:
+            name, value = open_attribute(self.keyring, backing_name, value)
+        if name == CAPABILITY:
+            if not (isinstance(source, int) and isinstance(target, int)):
+                raise Rejected("the capability is not this file's")
+            value = unbind_capability(value, source, target)
+        os.setxattr(target, name, value, follow_symlinks=follows)
 
-    def copy_metadata(self, source: int, target: int, path: bytes) -> None:
+    def copy_metadata(self, source: Place, target: Place, path: bytes) -> None:
         """Nothing authenticates a mode, so set-id bits are dropped."""
+        follows = isinstance(source, int)
         try:
-            names = os.listxattr(source)
+            names = os.listxattr(source, follow_symlinks=follows)
         except OSError as error:
             if error.errno != errno.ENOTSUP:
                 raise
             names = []
-        for name in names:
-            if name.startswith("user.pcafs."):
+        # An ACL sets the mode, which may forbid the other attributes.
+        for name in sorted(names, key=ACL_NAMES.__contains__):
+            if name.startswith((USER, SYSTEM, SPECIAL)) or name in ACL_NAMES:
                 with self.carrying_on(path + b" (an attribute)"):
                     self.copy_attribute(source, target, name)
-        status = os.fstat(source)
-        os.chmod(target, status.st_mode & 0o777)
-        os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns))
+        status = os.stat(source, follow_symlinks=follows)
+        if not stat.S_ISLNK(status.st_mode):
+            os.chmod(target, status.st_mode & 0o777)
+        os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns), follow_symlinks=follows)
+
+    def copy_metadata_by_name(self, entry: Entry) -> None:
+        source = b"/proc/self/fd/%d/%s" % (entry.folder, entry.stored)
+        target = b"/proc/self/fd/%d/%s" % (entry.out_folder, entry.name)
+        self.copy_metadata(source, target, entry.path)
 
     def export_file(self, entry: Entry, inode: tuple[int, int]) -> None:
         if first := self.first_links.get(inode):
@@ -213,10 +230,9 @@ class Exporter:
         self.first_links[inode] = entry.path
 
     def export_link(self, entry: Entry) -> None:
-        sealed = from_base64url(os.readlink(entry.stored, dir_fd=entry.folder))
-        target = self.unseal("link", sealed[:16], sealed[16:])
-        require(b"\0" not in target, "damaged: the target holds a NUL")
+        target = open_link(self.keyring, os.readlink(entry.stored, dir_fd=entry.folder))
         os.symlink(target, entry.name, dir_fd=entry.out_folder)
+        self.copy_metadata_by_name(entry)
 
     def export_directory(self, entry: Entry) -> None:
         with open_folder(entry.stored, entry.folder) as folder:
@@ -235,6 +251,7 @@ class Exporter:
         elif stat.S_ISFIFO(status.st_mode) or is_whiteout(status):
             mode = stat.S_IFMT(status.st_mode) | status.st_mode & 0o777
             os.mknod(entry.name, mode, dir_fd=entry.out_folder)
+            self.copy_metadata_by_name(entry)
         else:
             self.export_file(entry, (status.st_dev, status.st_ino))
 

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "fs/offline/scan/mend_budget.h"
 #include "fs/store/backing.h"
 #include "fs/vault/content/content.h"
 
@@ -103,6 +104,11 @@ static bool mend_side_file(struct name_trial *trial)
 
 bool mend_name(char name[NAME_PLAIN_MAX + 1], const struct dir *dir, const char *stored_name)
 {
+    if (!mend_budget_allows(MEND_NAME)) {
+        mend_budget_skip(MEND_NAME);
+        return false;
+    }
+    mend_budget_spend(MEND_NAME);
     struct name_trial trial = {.dir = dir, .length = strlen(stored_name)};
     memcpy(trial.text, stored_name, trial.length + 1);
     bool mended = (trial.length == TAG_LENGTH && mend_side_file(&trial)) ||
