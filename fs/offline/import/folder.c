@@ -113,7 +113,7 @@ static int attach_source(struct folder *folder, const struct source_entry *sourc
     if (folder->is_new)
         folder->run->tally->directories++;
     else
-        (void)folder_scan(folder->dir.fd, remove_if_abandoned, folder);
+        (void)scan_folder(folder->dir.fd, remove_if_abandoned, folder);
     return folder->path ? 0 : -ENOMEM;
 }
 

@@ -3,22 +3,14 @@
 #include <fcntl.h>
 #include <linux/limits.h>
 #include <string.h>
-#include <sys/xattr.h>
 
 #include "crypto/base/bytes.h"
+#include "fs/offline/scan/attributes.h"
+#include "fs/store/backing_xattr.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/tree/xattr.h"
 
-#define ACL_PREFIX "system.posix_acl_"
-#define ACCESS_ACL ACL_PREFIX "access"
-#define DEFAULT_ACL ACL_PREFIX "default"
-
 typedef int attribute_action(const struct metadata *metadata, const char *name, struct span value);
-
-static bool has_prefix(const char *text, const char *prefix)
-{
-    return strncmp(text, prefix, strlen(prefix)) == 0;
-}
 
 static int first_error(int first, int second)
 {
@@ -28,34 +20,20 @@ static int first_error(int first, int second)
 /* Other namespaces describe the source's file system. SELinux labels a FUSE mount as a whole. */
 static bool is_plain_attribute(const char *name)
 {
-    return has_prefix(name, "user.") || has_prefix(name, "trusted.") ||
-           (has_prefix(name, "security.") && strcmp(name, "security.selinux") != 0);
-}
-
-static bool is_acl(const char *name)
-{
-    return has_prefix(name, ACL_PREFIX);
+    return xattr_is_sealed(name) && strcmp(name, "security.selinux") != 0;
 }
 
 static int list_source(struct place source, char *names, size_t capacity)
 {
-    int size = errno_result(source.name ? llistxattr(place_path(source).text, names, capacity)
-                                        : flistxattr(source.fd, names, capacity));
+    int size = backing_list_xattrs(source, names, capacity);
     return size == -EOPNOTSUPP || size == -ENOSYS ? 0 : size;
-}
-
-static int read_source(struct place source, const char *name, void *value)
-{
-    return errno_result(source.name
-                            ? lgetxattr(place_path(source).text, name, value, XATTR_SIZE_MAX)
-                            : fgetxattr(source.fd, name, value, XATTR_SIZE_MAX));
 }
 
 /* Acts on every attribute of the source, and returns the first error. ACLs come last, since they
  * may take away the right to set the others. */
 static int each_attribute(const struct metadata *metadata, attribute_action *act)
 {
-    static bool (*const passes[])(const char *) = {is_plain_attribute, is_acl};
+    static bool (*const passes[])(const char *) = {is_plain_attribute, xattr_is_acl};
     int length = list_source(metadata->source, NULL, 0);
     if (length <= 0)
         return length;
@@ -70,7 +48,7 @@ static int each_attribute(const struct metadata *metadata, attribute_action *act
         for (const char *name = names; name < names + length; name += strlen(name) + 1) {
             if (!passes[pass](name))
                 continue;
-            int size = read_source(metadata->source, name, value);
+            int size = backing_get_xattr(metadata->source, name, value, XATTR_SIZE_MAX);
             result = first_error(
                 result, size < 0 ? size : act(metadata, name, (struct span){value, (size_t)size}));
         }
@@ -80,18 +58,51 @@ static int each_attribute(const struct metadata *metadata, attribute_action *act
 
 static int store_attribute(const struct metadata *metadata, const char *name, struct span value)
 {
+    if (metadata->content && strcmp(name, CAPABILITY_NAME) == 0)
+        return capability_set(metadata->vault, metadata->content, value.data, value.size, 0);
     return xattr_set(metadata->vault, metadata->stored, name, value.data, value.size, 0);
 }
 
-static int check_attribute(const struct metadata *metadata, const char *name, struct span value)
+static int compare_values(struct span stored, struct span source)
+{
+    bool is_same = stored.size == source.size && memcmp(stored.data, source.data, source.size) == 0;
+    return is_same ? 0 : -ENODATA;
+}
+
+static int check_capability(const struct metadata *metadata, struct span value)
+{
+    AUTO_OPENED_XATTR struct opened_xattr opened = {0};
+    int result = sealed_xattr_find(metadata->vault, &opened, metadata->stored, CAPABILITY_NAME);
+    if (result < 0)
+        return result;
+    struct salvage file;
+    struct content_view view;
+    struct span stored;
+    result = metadata->content
+                 ? content_view_take(&view, metadata->content)
+                 : attributes_open_holder(&file, &view, metadata->vault, metadata->stored);
+    if (result == 0)
+        result = capability_check(&opened, &view, &stored);
+    if (!metadata->content)
+        salvage_close(&file);
+    return result < 0 ? result : compare_values(stored, value);
+}
+
+static int check_value(const struct metadata *metadata, const char *name, struct span value)
 {
     AUTO_FREE char *stored = malloc(XATTR_SIZE_MAX);
     if (!stored)
         return -ENOMEM;
     int size = xattr_get(metadata->vault, metadata->stored, name, stored, XATTR_SIZE_MAX);
-    if (size < 0)
-        return size;
-    return (size_t)size == value.size && memcmp(stored, value.data, value.size) == 0 ? 0 : -ENODATA;
+    return size < 0 ? size : compare_values((struct span){stored, (size_t)size}, value);
+}
+
+static int check_attribute(const struct metadata *metadata, const char *name, struct span value)
+{
+    int result = strcmp(name, CAPABILITY_NAME) == 0 ? check_capability(metadata, value)
+                                                    : check_value(metadata, name, value);
+    /* It is there, but sealed to an older generation than that of our write key. */
+    return result == -EACCES && !vault_can_read(metadata->vault) ? 0 : result;
 }
 
 int metadata_check_attributes(const struct metadata *metadata)
@@ -99,18 +110,16 @@ int metadata_check_attributes(const struct metadata *metadata)
     return each_attribute(metadata, check_attribute);
 }
 
-/* ACLs are the store's own, in the clear, so a vault of any format can inherit them. */
-static void drop_inherited_acls(struct place stored)
+static void drop_inherited_acls(const struct metadata *metadata)
 {
-    static const char *const names[] = {ACCESS_ACL, DEFAULT_ACL};
-    for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
-        (void)(stored.name ? lremovexattr(place_path(stored).text, names[i])
-                           : fremovexattr(stored.fd, names[i]));
+    (void)xattr_remove(metadata->vault, metadata->stored, ACCESS_ACL_NAME);
+    if (S_ISDIR(metadata->status->st_mode))
+        (void)xattr_remove(metadata->vault, metadata->stored, DEFAULT_ACL_NAME);
 }
 
 bool has_default_acl(struct place stored)
 {
-    return getxattr(place_path(stored).text, DEFAULT_ACL, NULL, 0) > 0;
+    return backing_get_xattr(stored, DEFAULT_ACL_NAME, NULL, 0) > 0;
 }
 
 /* Takes the set-ID bits whose ids were not kept out of *mode. */
@@ -144,7 +153,7 @@ int metadata_copy(const struct metadata *metadata)
     const struct stat *wanted = metadata->status;
     mode_t mode = wanted->st_mode & ALLPERMS;
     if (metadata->may_have_inherited)
-        drop_inherited_acls(metadata->stored);
+        drop_inherited_acls(metadata);
     int result = copy_owner(metadata->stored, wanted, &mode);
     result = first_error(result, each_attribute(metadata, store_attribute));
     result = first_error(result, copy_times(metadata->stored, wanted));

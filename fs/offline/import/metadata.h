@@ -9,7 +9,7 @@ struct metadata {
     struct place source;
     const struct stat *status;
     struct place stored;
-    /* Set for a regular file. */
+    /* That of a regular file, if it is open. metadata_copy() needs it. */
     struct content *content;
     /* The stored entry may have ACLs that the source lacks, from a default ACL above it. */
     bool may_have_inherited;
@@ -19,7 +19,8 @@ struct metadata {
  * a set-ID bit is kept only with its owner or group. */
 int metadata_copy(const struct metadata *metadata);
 
-/* 0 if the stored entry has every attribute of the source, -ENODATA if not, or another error. */
+/* 0 if the stored entry has every attribute of the source, -ENODATA if not, or another error.
+ * One that a write key may not open counts as the same. */
 int metadata_check_attributes(const struct metadata *metadata);
 
 /* Whether the permission bits and the time of modification are those of the source, as far as

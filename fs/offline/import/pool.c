@@ -65,7 +65,7 @@ static int sync_draft(const struct job *job, bool after_syncfs)
     /* This only fetches the file's own write error: syncfs() reports none before Linux 5.8. */
     if (is_covered)
         return errno_result(sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WAIT_BEFORE));
-    return sync_if_supported(fd) ? 0 : -errno;
+    return fsync_if_supported(fd);
 }
 
 static int sync_batch(const struct run *run, const struct batch *batch)

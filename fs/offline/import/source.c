@@ -7,6 +7,7 @@
 #include <string.h>
 #include <sys/vfs.h>
 
+#include "fs/offline/rewrite/times.h"
 #include "fs/offline/scan/access.h"
 #include "fs/util/cleanup.h"
 
@@ -33,15 +34,10 @@ int source_open(struct place place, int flags)
     return fd;
 }
 
-static bool is_same_time(struct timespec a, struct timespec b)
-{
-    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
-}
-
 bool source_is_unchanged(const struct stat *before, const struct stat *after)
 {
-    return before->st_size == after->st_size && is_same_time(before->st_mtim, after->st_mtim) &&
-           is_same_time(before->st_ctim, after->st_ctim);
+    return before->st_size == after->st_size && times_are_equal(before->st_mtim, after->st_mtim) &&
+           times_are_equal(before->st_ctim, after->st_ctim);
 }
 
 static int add_name(struct level *level, const char *name)
