@@ -158,8 +158,12 @@ with open("syslog", "wb", buffering=0) as log:
     machine umount "$MNT"
     truncate -s -1 "$(find "$VAULT" -type f ! -name 'pcafs.*')"
 
-    machine "${mount[@]}" -o idle=5s >printed 2>&1
-    assert_fails 1 'Input/output error' machine cat "$MNT/diary %s"$'\n'"forged"
+    # On a busy machine the idle time may be over before the file is read. Then it starts again.
+    read_before_idle() {
+        machine "${mount[@]}" -o idle=1s >>printed 2>&1 &&
+            assert_fails 1 'Input/output error' machine cat "$MNT/diary %s"$'\n'"forged"
+    }
+    wait_until read_before_idle
     wait_until grep -q idle syslog
     assert_prints_nothing cat printed
     grep -P '^<12>.* pcafs\[\d+\]: .*diary %s\\(n|x0a)forged' syslog

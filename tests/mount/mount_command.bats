@@ -178,10 +178,18 @@ END
     grep -qE '^Max core file size +0 +0' "/proc/$MOUNT_PID/limits"
 }
 
+# open_before_idle NAME COMMAND...: mounts with the command, and opens the file as descriptor 7. On a
+# busy machine the idle time may be over first. Then it fails, and can be tried again.
+open_before_idle() {
+    "${@:2}" && exec 7>"$MNT/$1" && is_mounted && return
+    exec 7>&-
+    rm -f "$MNT/$1"
+    return 1
+}
+
 @test "an idle mount goes away, but not while a file is open" {
-    start --passfile "$PASSFILE" -o idle=2s vault mnt
-    exec 7>"$MNT/file"
-    sleep 3
+    wait_until open_before_idle file start --passfile "$PASSFILE" -o idle=1s vault mnt
+    sleep 2
     is_mounted
     echo late >&7
     exec 7>&-
@@ -190,11 +198,14 @@ END
     assert_equal "$(cat "$MNT/file")" late
 }
 
-@test "a daemon that was lazily unmounted leaves the next mount on its path alone" {
+start_idle_in_foreground() {
     # Only unmounting frees libfuse's copy of the path.
     ASAN_OPTIONS+=:detect_leaks=0 in_background pcafs -f --passfile "$PASSFILE" -o idle=1s vault mnt
-    wait_until is_mounted
-    exec 7>"$MNT/held"
+    wait_until mounted_or_exited "$MNT" "$BACKGROUND_PID"
+}
+
+@test "a daemon that was lazily unmounted leaves the next mount on its path alone" {
+    wait_until open_before_idle held start_idle_in_foreground
     fusermount3 -uz "$MNT"
     mount_vault 7>&-
     echo late >&7

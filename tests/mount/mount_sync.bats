@@ -105,6 +105,7 @@ setup() {
             rm "$at_removed"
             mv "$at_new_link" "$at_link"
         }
+        # The kernel caches for a second. Waiting longer, as on a busy machine, changes nothing.
         sleep 1.1
         assert_equal "$(cat replaced longer added | uniq -c | xargs)" '3 new and longer'
         assert_equal "$(cat same-size link)" $'new\nnew'

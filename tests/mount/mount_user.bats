@@ -113,7 +113,9 @@ assert_as_on_store_for_user() {
 }
 
 @test "in the background it returns once mounted, and an idle mount goes away" {
-    as_user sh -ec 'pcafs --passfile passphrase -o idle=2s vault mnt; : >mnt/file' 3>&-
+    # On a busy machine the idle time may be over before the file is made. Then it starts again.
+    wait_until as_user sh -ec 'pcafs --passfile passphrase -o idle=1s vault mnt; exec >mnt/file
+        mountpoint -q mnt || { rm mnt/file; exit 1; }' 3>&-
     wait_until refute user_has_mounted 2>/dev/null
     assert_equal "$(as_user pcafs-keytool ls --passfile passphrase vault)" file
 }
