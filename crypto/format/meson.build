@@ -8,6 +8,7 @@ crypto_sources += files(
   'keyring.c',
   'keyring_codec.c',
   'keyring_merge.c',
+  'log_record.c',
   'message.c',
   'name.c',
   'record.c',

@@ -1,6 +1,7 @@
 store_sources = files(
   'backing.c',
   'draft_file.c',
+  'durability.c',
   'file_lock.c',
   'hard_links.c',
   'lock_move.c',

@@ -7,6 +7,9 @@
 #define VAULT_FILE_NAME "pcafs.vault"
 #define VAULT_LOCK_NAME "pcafs.lock"
 
+/* In the vault's root, while it is mounted for writing or after a crash. */
+#define LOG_FILE_PREFIX VAULT_RESERVED_PREFIX "log."
+
 #define SIDE_FILE_PREFIX VAULT_RESERVED_PREFIX "name."
 
 #define PIN_FILE_NAME VAULT_RESERVED_PREFIX "pin"

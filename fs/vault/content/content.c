@@ -20,7 +20,8 @@ const char *content_describe_error(int error)
     case CONTENT_BAD_HEADER:
         return "damaged header";
     case -ENOKEY:
-        return "its key generation is not in the vault file";
+        return "its key generation is not in the vault file; if it was retired, run pcafs-keytool "
+               "merge --retired";
     case -EPROTONOSUPPORT:
         return "it has a newer format, or a damaged header";
     default:
@@ -39,10 +40,15 @@ struct content *content_new(const struct content_settings *settings, int fd, uin
         .settings = *settings,
         .fd = fd,
         .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
+        .logged_lock = PTHREAD_RWLOCK_INITIALIZER,
         .keys_lock = PTHREAD_MUTEX_INITIALIZER,
         .stored_size = stored_size,
         .validated_at = clock_milliseconds(),
     };
+    content_join_log(content);
+    /* A failure shows when the file is used. */
+    if (stored_size > 0)
+        (void)content_replay(content);
     return content;
 }
 
@@ -50,9 +56,11 @@ void content_free(struct content *content)
 {
     if (!content)
         return;
+    content_leave_log(content);
     content_drop_keys(content);
     close(content->fd);
     pthread_rwlock_destroy(&content->lock);
+    pthread_rwlock_destroy(&content->logged_lock);
     pthread_mutex_destroy(&content->keys_lock);
     free(content);
 }
@@ -75,9 +83,13 @@ static int revalidate_locked(struct content *content)
     struct stat status;
     if (fstat(content->fd, &status) < 0)
         return -errno;
-    bool resized = (uint64_t)status.st_size != content->stored_size;
+    content_replay_if_changed(content, &status);
+    uint64_t stored_size = content_meant_size(content, (uint64_t)status.st_size);
+    bool resized = stored_size != content->stored_size;
+    if (resized)
+        content_end_newness(content);
     content->holes.unknown |= resized;
-    content->stored_size = (uint64_t)status.st_size;
+    content->stored_size = stored_size;
     content->validated_at = clock_milliseconds();
     if (resized && content->stored_size == 0)
         content_drop_keys(content);
@@ -122,6 +134,8 @@ static int begin_exclusive(struct content *content, enum content_access access)
                            access == CONTENT_READ ? F_RDLCK : F_WRLCK, true);
     if (result == 0 && (shared || clock_milliseconds() - content->validated_at > VALID_FOR_MS))
         result = revalidate_locked(content);
+    if (result == 0 && access == CONTENT_READ && content->must_replay)
+        result = content_replay(content);
     if (result == 0 && access == CONTENT_READ && lacks_keys(content))
         result = content_open_keys(content);
     if (result < 0)
@@ -134,7 +148,7 @@ int content_begin(struct content *content, enum content_access access)
     /* The backing lock belongs to the descriptor, so threads cannot share it. */
     if (access == CONTENT_READ && !content->settings.shared) {
         pthread_rwlock_rdlock(&content->lock);
-        if (!lacks_keys(content))
+        if (!lacks_keys(content) && !content->must_replay)
             return 0;
         pthread_rwlock_unlock(&content->lock);
     }

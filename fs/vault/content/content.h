@@ -3,6 +3,8 @@
 #pragma once
 
 #include <errno.h>
+#include <stdatomic.h>
+#include <sys/stat.h>
 #include <sys/types.h>
 
 #include "fs/vault/content/kept_keys.h"
@@ -20,6 +22,8 @@ struct content_settings {
     struct vault *vault;
     /* Other mounts write too: lock the backing file, and look at it afresh, in every call. */
     bool shared;
+    /* Without one, blocks are rewritten in place, and a crash can tear them. */
+    struct crash_log *log;
     /* If set, the keys of new files are put here, and keys are looked for here. */
     struct kept_keys *kept_keys;
     /* For recovery: if set, this header stands in for the stored one. It must outlive the file. */
@@ -29,7 +33,8 @@ struct content_settings {
 struct content;
 
 /* Takes over fd, also on failure. The header is opened when it is first needed, so that a file
- * with a damaged one can still be truncated to nothing. */
+ * with a damaged one can still be truncated to nothing. After a crash the file is read through the
+ * log that was left, and mended before its first change. */
 struct content *content_new(const struct content_settings *settings, int fd, uint64_t stored_size);
 
 /* Wipes the keys and closes the descriptor. Accepts NULL. */
@@ -56,6 +61,10 @@ void content_prepare_keys(struct content *content);
 /* Short only at the end of the file. Damage anywhere in the range is an error. */
 ssize_t content_read(struct content *content, void *buffer, size_t size, uint64_t offset);
 
+/* After damage was met: whether the file's end or its header is missing, which is what a crash does
+ * to a file that was never synced. */
+bool content_looks_unfinished(struct content *content);
+
 /* For recovery: the authentic bytes of one block, with no check of the file's end. A block whose
  * rewrite was cut short is tried at every length. Returns their count. */
 ssize_t content_salvage_block(struct content *content, uint8_t plain[BLOCK_PLAIN_SIZE],
@@ -73,3 +82,21 @@ int content_allocate(struct content *content, int mode, uint64_t offset, uint64_
 
 /* SEEK_DATA or SEEK_HOLE. */
 int64_t content_seek(struct content *content, uint64_t offset, int whence);
+
+/* Puts the blocks that wait in the log into the backing file. */
+int content_settle(struct content *content);
+
+/* The same before the file's mode, owner or times are set, which a later write would change. */
+int content_settle_times(struct content *content);
+
+/* fsync() or fdatasync(). */
+int content_sync(struct content *content, bool data_only);
+
+/* A late error is the loss of a write that had been accepted. Each handle starts with the count
+ * so far, and content_take_late_error() then gives it the newest error that it has not seen. */
+unsigned content_late_error_count(const struct content *content);
+int content_take_late_error(struct content *content, atomic_uint *seen);
+void content_note_late_error(struct content *content, int error);
+
+/* Gives the backing file's status the stored size that it has through the log of a dead mount. */
+void content_correct_status(struct content *content, struct stat *status);

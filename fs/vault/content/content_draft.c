@@ -68,12 +68,15 @@ int content_copy(struct content *draft, struct content *content, uint64_t size)
 
 int content_take_over(struct content *content, struct content *draft)
 {
+    pthread_rwlock_wrlock(&content->logged_lock);
     pthread_rwlock_wrlock(&content->lock);
     int result = errno_result(dup3(draft->fd, content->fd, O_CLOEXEC));
     if (result >= 0) {
+        content_leave_log(content);
         content->stored_size = draft->stored_size;
         content_take_keys(content, draft);
     }
     pthread_rwlock_unlock(&content->lock);
+    pthread_rwlock_unlock(&content->logged_lock);
     return result < 0 ? result : 0;
 }

@@ -7,6 +7,8 @@
 #include "fs/vault/content/content.h"
 #include "fs/vault/content/holes.h"
 #include "fs/vault/content/layout.h"
+#include "fs/vault/content/log/crash_log.h"
+#include "fs/vault/content/log/dead_logs.h"
 
 #define SPARE_CIPHERS 4
 
@@ -32,6 +34,27 @@ struct content {
     uint8_t header[HEADER_SIZE]; /* lock; not yet on the store while stored_size is 0 */
     struct holes holes;          /* lock */
     struct write_guard guard;    /* lock */
+
+    /* Set once a change needs the log. Taking it away takes logged_lock, and then lock. */
+    struct logged_file *_Atomic logged;
+    pthread_rwlock_t logged_lock;
+    /* Whether it knows the keys, and of which epoch. */
+    bool is_identified;        /* lock */
+    uint64_t identified_epoch; /* lock */
+    /* The bytes began in this object, and none is known to have reached the disk. */
+    bool is_new;       /* lock */
+    int64_t new_since; /* lock */
+    /* The file was synced, or held other bytes, so a crash must not leave it damaged. */
+    bool had_bytes; /* lock */
+    atomic_int late_error;
+    atomic_uint late_error_count;
+
+    /* What the logs of dead mounts add, and the state of the backing file for which they do. */
+    struct overlay replayed;        /* lock */
+    uint64_t replayed_backing_size; /* lock */
+    uint64_t replayed_change_time;  /* lock */
+    bool must_replay;               /* lock; the last attempt failed */
+    int64_t searched_at;            /* lock */
 
     /* Lets a writer seal blocks while another holds lock. Changing the first three takes both. */
     pthread_mutex_t keys_lock;
@@ -73,11 +96,59 @@ void content_end(struct content *content);
 /* content_read.c. Reads one block, which must exist, at its present length. Needs the lock. */
 int content_read_block(struct content *content, struct block_cipher *cipher,
                        uint8_t plain[BLOCK_PLAIN_SIZE], uint64_t index);
-bool is_all_zero(const uint8_t *bytes, size_t size);
 
-/* content_write.c. Both need the exclusive lock. */
+/* content_write.c. All need the exclusive lock. */
+int content_prepare_change(struct content *content);
 int content_write_locked(struct content *content, const void *data, size_t size, uint64_t offset);
 int content_truncate_locked(struct content *content, uint64_t size);
 
 /* Clears the sparse flag if the last hole is gone. */
 void content_note_filled(struct content *content, struct block_range range);
+
+/* content_log.c. The first three need the lock, and the others the exclusive lock.
+ * As backing_read(), from the start of a block, with what waits in a log. */
+ssize_t content_read_stored(const struct content *content, uint8_t *stored, size_t size,
+                            uint64_t index);
+/* The first block from index on that is in a log and not in the backing file, or UINT64_MAX. */
+uint64_t content_next_unstored(const struct content *content, uint64_t index);
+/* The stored size, given that of the backing file. */
+uint64_t content_meant_size(const struct content *content, uint64_t backing_size);
+
+void content_join_log(struct content *content);
+void content_leave_log(struct content *content);
+
+/* From now on the file may be on the disk, or may be changed by others. */
+void content_end_newness(struct content *content);
+
+int content_rewrite(struct content *content, struct block_run run);
+/* old_end is the last block as it is stored. The bytes of a run from block 0 have room for a
+ * header in front of them. */
+int content_grow(struct content *content, struct growth growth, struct block_run old_end);
+int content_shrink(struct content *content, struct block_run last);
+int content_empty(struct content *content);
+int content_begin_punching(struct content *content, struct block_range range);
+int content_end_punching(struct content *content);
+int content_secure_filled_holes(struct content *content);
+
+/* content_store.c, for content_log.c. If the first fails, *torn is the block that it left half
+ * written, or has the size 0. */
+int content_store_blocks(struct content *content, struct block_run run, struct block_run *torn);
+int content_store_growth(struct content *content, const struct growth *growth);
+int content_store_shrink(struct content *content, struct block_run last);
+/* After a growth that failed. False if the store does not take the old end back. */
+bool content_store_old_end(struct content *content, struct block_run last);
+
+/* content_replay.c. The first four take any lock that they need. NULL if memory runs out. */
+struct dead_logs *content_dead_logs(struct vault *vault);
+/* Gives 1 or 0. */
+int content_has_crash_records(struct vault *vault, int fd, const struct stat *status);
+/* After damage was met: whether a mount that has died since left a cure. */
+bool content_find_new_crash(struct content *content);
+/* Stores what the file was being read through. Gives 1 if that changed it. */
+int content_mend(struct content *content);
+
+/* These need the exclusive lock. */
+int content_mend_locked(struct content *content);
+int content_replay(struct content *content);
+void content_replay_if_changed(struct content *content, const struct stat *status);
+void content_forget_replay(struct content *content);

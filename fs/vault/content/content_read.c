@@ -15,14 +15,9 @@ _Static_assert(RUN_BLOCKS *BLOCK_STORED_SIZE <= SCRATCH_SIZE, "a run fits the sc
 
 #define TORN_READ_RETRIES 20
 
-bool is_all_zero(const uint8_t *bytes, size_t size)
-{
-    return size == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0);
-}
-
 static int read_stored(const struct content *content, uint8_t *stored, size_t size, uint64_t index)
 {
-    ssize_t count = backing_read(content->fd, stored, size, stored_offset_of_block(index));
+    ssize_t count = content_read_stored(content, stored, size, index);
     if (count < 0)
         return (int)count;
     return (size_t)count == size ? 0 : CONTENT_BAD_BLOCK;
@@ -141,14 +136,45 @@ ssize_t content_read(struct content *content, void *buffer, size_t size, uint64_
         if (result == 0)
             result = read_once(content, buffer, size, offset);
     }
+    if (result == CONTENT_BAD_BLOCK && content_find_new_crash(content))
+        result = read_once(content, buffer, size, offset);
     return result;
+}
+
+static bool has_bad_end(struct content *content)
+{
+    uint8_t plain[BLOCK_PLAIN_SIZE];
+    struct borrowed_cipher borrowed = content_borrow_cipher(content);
+    uint64_t last = plain_size_of(content->stored_size) / BLOCK_PLAIN_SIZE;
+    bool is_bad = borrowed.cipher &&
+                  content_read_block(content, borrowed.cipher, plain, last) == CONTENT_BAD_BLOCK;
+    content_return_cipher(content, borrowed);
+    secret_wipe(plain, sizeof plain);
+    return is_bad;
+}
+
+static bool lacks_header(const struct content *content)
+{
+    uint8_t start[HEADER_MUTABLE_SIZE];
+    return content->stored_size < HEADER_SIZE ||
+           (backing_read(content->fd, start, sizeof start, 0) == (ssize_t)sizeof start &&
+            is_all_zero(start, sizeof start));
+}
+
+bool content_looks_unfinished(struct content *content)
+{
+    pthread_rwlock_rdlock(&content->lock);
+    bool looks = content->stored_size > 0 &&
+                 (content->has_keys ? has_bad_end(content) : lacks_header(content));
+    pthread_rwlock_unlock(&content->lock);
+    return looks;
 }
 
 static ssize_t salvage_locked(struct content *content, struct block_cipher *cipher, uint8_t *plain,
                               uint64_t index)
 {
     uint8_t stored[BLOCK_STORED_SIZE];
-    ssize_t count = backing_read(content->fd, stored, sizeof stored, stored_offset_of_block(index));
+    ssize_t count = content_read_stored(content, stored, sizeof stored, index);
     if (count < 0)
         return count;
     if ((size_t)count == sizeof stored &&

@@ -16,14 +16,14 @@ static int allocate_stored(const struct content *content, int mode, uint64_t fro
 
 static int punch_blocks(struct content *content, struct block_range range)
 {
-    bool was_sparse = content_is_sparse(content);
     int result = content_set_sparse(content, true);
-    /* The store may commit the hole sooner than the flag, and a crash would make it damage. */
-    if (result == 0 && !was_sparse)
-        result = errno_result(fdatasync(content->fd));
+    if (result == 0)
+        result = content_begin_punching(content, range);
     if (result == 0)
         result = allocate_stored(content, FALLOC_FL_PUNCH_HOLE, stored_offset_of_block(range.first),
                                  stored_offset_of_block(range.end));
+    int ended = content_end_punching(content);
+    result = result < 0 ? result : ended;
     if (result == -EOPNOTSUPP)
         content_note_filled(content, (struct block_range){0, 0});
     else
@@ -46,7 +46,7 @@ static int punch(struct content *content, uint64_t from, uint64_t to)
     struct block_range whole = {howmany(from, BLOCK_PLAIN_SIZE), to / BLOCK_PLAIN_SIZE};
     if (whole.first >= whole.end)
         return write_zeros(content, from, to);
-    int result = content_open_or_make_keys(content);
+    int result = content_prepare_change(content);
     if (result == 0)
         result = punch_blocks(content, whole);
     if (result == 0)
@@ -87,8 +87,7 @@ int content_allocate(struct content *content, int mode, uint64_t offset, uint64_
 static bool is_hole(const struct content *content, uint64_t index)
 {
     uint8_t stored[BLOCK_STORED_SIZE];
-    return backing_read(content->fd, stored, sizeof stored, stored_offset_of_block(index)) ==
-               (ssize_t)sizeof stored &&
+    return content_read_stored(content, stored, sizeof stored, index) == (ssize_t)sizeof stored &&
            is_all_zero(stored, sizeof stored);
 }
 
@@ -101,9 +100,10 @@ static uint64_t find_block(const struct content *content, uint64_t index, uint64
             return index;
         index++;
         off_t found = lseek(content->fd, (off_t)stored_offset_of_block(index), whence);
-        if (found < 0)
+        if (found < 0 && (whence == SEEK_HOLE || errno != ENXIO))
             return whence == SEEK_HOLE ? last : index;
-        index = MAX(index, block_at_stored_offset((uint64_t)found));
+        uint64_t next = found < 0 ? last : MAX(index, block_at_stored_offset((uint64_t)found));
+        index = MIN(next, content_next_unstored(content, index));
     }
     return last;
 }

@@ -1,14 +1,12 @@
-/* Writing and truncating. Each change seals a run of blocks, stores it with one call, and undoes
- * what it can if that fails. */
+/* Writing and truncating: each change becomes a run of sealed blocks, which content_log.c stores.
+ */
 #include "fs/vault/content/content_private.h"
 
 #include <string.h>
 #include <sys/param.h>
-#include <unistd.h>
 
 #include "crypto/base/random.h"
 #include "crypto/base/secret.h"
-#include "fs/store/backing.h"
 #include "fs/util/scratch.h"
 
 #define CHUNK_BLOCKS ((size_t)256)
@@ -118,141 +116,63 @@ static ssize_t seal_change(struct content *content, struct borrowed_cipher borro
     return total;
 }
 
-/* A full disk stops a write where a hole begins, which may be inside a block. That block read as
- * zeros before, and must again. */
-static void restore_torn_hole(struct content *content, uint64_t stopped_at)
-{
-    static const uint8_t zeros[BLOCK_STORED_SIZE];
-    uint8_t rest[BLOCK_STORED_SIZE];
-    uint64_t start = stored_offset_of_block(block_at_stored_offset(stopped_at));
-    if (!content_is_sparse(content) || stopped_at <= start)
-        return;
-    size_t torn = stopped_at - start;
-    size_t rest_size = BLOCK_STORED_SIZE - torn;
-    if (backing_read(content->fd, rest, rest_size, stopped_at) == (ssize_t)rest_size &&
-        is_all_zero(rest, rest_size))
-        (void)backing_write(content->fd, zeros, torn, start, NULL);
-}
-
-static int store(struct content *content, const uint8_t *bytes, size_t size, uint64_t offset)
-{
-    size_t written;
-    int result = backing_write(content->fd, bytes, size, offset, &written);
-    if (result == 0 || written == 0)
-        return result;
-    /* Half a block is damage, so the one in which the write stopped gets a second try. */
-    uint64_t block_end = stored_offset_of_block(block_at_stored_offset(offset + written - 1) + 1);
-    size_t rest = MIN(size, block_end - offset) - written;
-    size_t more;
-    if (backing_write(content->fd, bytes + written, rest, offset + written, &more) < 0)
-        restore_torn_hole(content, offset + written + more);
-    return result;
-}
-
-static int store_blocks(struct content *content, const struct change *change, size_t size)
-{
-    uint64_t first = change->offset / BLOCK_PLAIN_SIZE;
-    if (content->stored_size == 0 && first == 0) {
-        memcpy(change->stored - HEADER_SIZE, content->header, HEADER_SIZE);
-        return store(content, change->stored - HEADER_SIZE, HEADER_SIZE + size, 0);
-    }
-    int result = content->stored_size == 0 ? store(content, content->header, HEADER_SIZE, 0) : 0;
-    return result < 0 ? result
-                      : store(content, change->stored, size, stored_offset_of_block(first));
-}
-
-/* The old last block as it was stored, to put back if growing fails. */
-struct saved_end {
-    uint64_t offset;
-    size_t size;
-    uint8_t bytes[BLOCK_STORED_SIZE];
-};
-
-static int save_end(struct content *content, struct block_cipher *cipher,
-                    const struct change *change, struct saved_end *end)
+/* Reads the last block as it is stored, to put back if growing fails. */
+static int read_old_end(struct content *content, struct block_cipher *cipher,
+                        const struct change *change, uint8_t *bytes, struct block_run *end)
 {
     uint64_t last = change->old_size / BLOCK_PLAIN_SIZE;
-    end->offset = stored_offset_of_block(last);
-    end->size = content->stored_size > end->offset ? content->stored_size - end->offset : 0;
-    ssize_t count = backing_read(content->fd, end->bytes, end->size, end->offset);
+    uint64_t offset = stored_offset_of_block(last);
+    *end =
+        (struct block_run){last, bytes, content->stored_size - MIN(content->stored_size, offset)};
+    ssize_t count = content_read_stored(content, bytes, end->size, last);
     if (count < 0 || (size_t)count != end->size)
         return count < 0 ? (int)count : CONTENT_BAD_BLOCK;
     /* Nothing else would look at an empty last block, and appending would hide that it was cut. */
     uint8_t nothing[1];
     if (end->size == BLOCK_OVERHEAD && change->offset >= change->old_size &&
-        blocks_open(cipher, nothing, end->bytes, 0, last, 1) != 1)
+        blocks_open(cipher, nothing, bytes, 0, last, 1) != 1)
         return CONTENT_BAD_BLOCK;
     return 0;
 }
 
-static void restore_end(struct content *content, const struct saved_end *end)
+/* The run may start past the last block. That block is then made whole, and what lies between is
+ * a hole. */
+static int grow_across_gap(struct content *content, struct block_cipher *cipher,
+                           const struct change *change, struct block_run run,
+                           struct block_run old_end)
 {
-    if (ftruncate(content->fd, (off_t)content->stored_size) < 0 ||
-        backing_write(content->fd, end->bytes, end->size, end->offset, NULL) < 0)
-        content->validated_at = 0;
-}
-
-/* Stores a change that may start past the last block. That block is then made whole, and what lies
- * between is a hole. It goes last: a full copy-on-write store might not take the old one back. */
-static int store_across_gap(struct content *content, struct block_cipher *cipher,
-                            const struct change *change, size_t size)
-{
-    uint64_t last = change->old_size / BLOCK_PLAIN_SIZE;
-    struct block_range gap = {change->old_size > 0 ? last + 1 : 0,
-                              change->offset / BLOCK_PLAIN_SIZE};
+    struct block_range gap = {change->old_size > 0 ? old_end.first + 1 : 0, run.first};
     int result = gap.first < gap.end ? content_set_sparse(content, true) : 0;
     if (result < 0)
         return result;
     holes_add(&content->holes, gap);
-    if (change->old_size == 0 || gap.end <= last)
-        return store_blocks(content, change, size);
     uint8_t whole[BLOCK_STORED_SIZE];
-    ssize_t sealed = seal_merged(content, cipher, change, last, whole);
-    result = sealed < 0 ? (int)sealed : store_blocks(content, change, size);
-    if (result < 0)
-        return result;
-    return backing_write(content->fd, whole, sizeof whole, stored_offset_of_block(last), NULL);
+    bool leaps = change->old_size > 0 && run.first > old_end.first;
+    ssize_t size = leaps ? seal_merged(content, cipher, change, old_end.first, whole) : 0;
+    struct growth growth = {content->stored_size, {old_end.first, whole, (size_t)size}, run};
+    return size < 0 ? (int)size : content_grow(content, growth, old_end);
 }
 
-static int store_growing(struct content *content, struct block_cipher *cipher,
-                         const struct change *change, size_t size)
+static int grow(struct content *content, struct block_cipher *cipher, const struct change *change,
+                struct block_run run)
 {
-    struct saved_end end;
-    int result = save_end(content, cipher, change, &end);
+    uint8_t bytes[BLOCK_STORED_SIZE];
+    struct block_run old_end;
+    int result = read_old_end(content, cipher, change, bytes, &old_end);
     if (result < 0)
         return result;
-    result = store_across_gap(content, cipher, change, size);
-    if (result < 0) {
-        restore_end(content, &end);
-        content_note_filled(content,
-                            (struct block_range){change->old_size / BLOCK_PLAIN_SIZE, UINT64_MAX});
-    }
+    result = grow_across_gap(content, cipher, change, run, old_end);
+    if (result < 0)
+        content_note_filled(content, (struct block_range){old_end.first, UINT64_MAX});
     return result;
-}
-
-/* The new last block goes first: if the cut never happens, fsck can still recover it. */
-static int store_shrinking(struct content *content, const struct change *change, size_t size)
-{
-    uint64_t offset = stored_offset_of_block(change->new_size / BLOCK_PLAIN_SIZE);
-    uint8_t old[BLOCK_STORED_SIZE];
-    ssize_t old_size = backing_read(content->fd, old, size, offset);
-    if (old_size < 0)
-        return (int)old_size;
-    int result = backing_write(content->fd, change->stored, size, offset, NULL);
-    bool is_written = result == 0;
-    if (is_written)
-        result = errno_result(ftruncate(content->fd, (off_t)(offset + size)));
-    if (result == 0 || backing_write(content->fd, old, (size_t)old_size, offset, NULL) == 0)
-        return result;
-    /* There is no way back, so the cut gets a second try. */
-    return is_written && ftruncate(content->fd, (off_t)(offset + size)) == 0 ? 0 : result;
 }
 
 void content_note_filled(struct content *content, struct block_range range)
 {
     holes_fill(&content->holes, range);
-    /* A flag that stays set is no error. */
-    if (holes_are_none(&content->holes))
+    /* A flag that stays set is no error. One that went before its holes did would be. */
+    if (holes_are_none(&content->holes) && content_is_sparse(content) &&
+        content_secure_filled_holes(content) == 0)
         (void)content_set_sparse(content, false);
 }
 
@@ -262,18 +182,24 @@ static int seal_and_store(struct content *content, struct borrowed_cipher borrow
     ssize_t size = seal_change(content, borrowed, change);
     if (size < 0)
         return (int)size;
+    struct block_run run = {change->offset / BLOCK_PLAIN_SIZE, change->stored, (size_t)size};
     if (change->new_size > change->old_size)
-        return store_growing(content, borrowed.cipher, change, (size_t)size);
-    if (change->new_size < change->old_size)
-        return store_shrinking(content, change, (size_t)size);
-    return store_blocks(content, change, (size_t)size);
+        return grow(content, borrowed.cipher, change, run);
+    return change->new_size < change->old_size ? content_shrink(content, run)
+                                               : content_rewrite(content, run);
+}
+
+int content_prepare_change(struct content *content)
+{
+    int result = content_mend_locked(content);
+    return result < 0 ? result : content_open_or_make_keys(content);
 }
 
 static int apply(struct content *content, const struct change *change)
 {
     if (change->new_size > PLAIN_SIZE_MAX)
         return -EFBIG;
-    int result = content_open_or_make_keys(content);
+    int result = content_prepare_change(content);
     if (result < 0)
         return result;
     struct borrowed_cipher borrowed = content_borrow_cipher(content);
@@ -355,7 +281,7 @@ static int append(struct content *content, const void *data, size_t size)
     return result;
 }
 
-int content_write(struct content *content, const void *data, size_t size, uint64_t offset)
+static int write_once(struct content *content, const void *data, size_t size, uint64_t offset)
 {
     if (offset == CONTENT_APPEND)
         return append(content, data, size);
@@ -366,13 +292,20 @@ int content_write(struct content *content, const void *data, size_t size, uint64
     return result;
 }
 
+int content_write(struct content *content, const void *data, size_t size, uint64_t offset)
+{
+    int result = write_once(content, data, size, offset);
+    if (result == CONTENT_BAD_BLOCK && content_find_new_crash(content))
+        result = write_once(content, data, size, offset);
+    return result;
+}
+
 static int truncate_to_nothing(struct content *content)
 {
-    if (ftruncate(content->fd, 0) < 0)
-        return -errno;
-    content->stored_size = 0;
-    content_drop_keys(content);
-    return 0;
+    int result = content_empty(content);
+    if (result == 0)
+        content_drop_keys(content);
+    return result;
 }
 
 int content_truncate_locked(struct content *content, uint64_t size)

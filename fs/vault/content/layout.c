@@ -1,5 +1,7 @@
 #include "fs/vault/content/layout.h"
 
+#include <string.h>
+
 uint64_t stored_offset_of_block(uint64_t index)
 {
     return HEADER_SIZE + index * BLOCK_STORED_SIZE;
@@ -40,4 +42,9 @@ size_t block_plain_size(uint64_t index, uint64_t plain_size)
     if (index < last)
         return BLOCK_PLAIN_SIZE;
     return index == last ? plain_size % BLOCK_PLAIN_SIZE : 0;
+}
+
+bool is_all_zero(const uint8_t *bytes, size_t size)
+{
+    return size == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0);
 }

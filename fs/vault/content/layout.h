@@ -25,3 +25,6 @@ bool stored_size_is_valid(uint64_t stored_size);
 
 /* How many plain bytes a block holds. 0 for blocks past the end. */
 size_t block_plain_size(uint64_t index, uint64_t plain_size);
+
+/* A hole is stored as zeros. */
+bool is_all_zero(const uint8_t *bytes, size_t size);

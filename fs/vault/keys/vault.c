@@ -9,6 +9,8 @@ void vault_close(struct vault *vault)
 {
     if (!vault)
         return;
+    if (vault->attachment)
+        vault->release_attachment(vault->attachment);
     identity_free(vault->identity);
     generations_free(vault->generations);
     if (vault->names)
@@ -132,4 +134,17 @@ int vault_change_header_flags(struct vault *vault, uint8_t header[HEADER_SIZE], 
 int vault_header_exposure(struct vault *vault, const uint8_t header[HEADER_SIZE])
 {
     return generations_header_exposure(vault->generations, header);
+}
+
+void *vault_attachment(struct vault *vault, void *(*make)(struct vault *), void (*release)(void *))
+{
+    void *made = vault->attachment ? NULL : make(vault);
+    void *none = NULL;
+    if (made) {
+        vault->release_attachment = release;
+        /* Another thread may have been quicker. */
+        if (!atomic_compare_exchange_strong(&vault->attachment, &none, made))
+            release(made);
+    }
+    return vault->attachment;
 }

@@ -33,6 +33,8 @@ struct vault {
     /* The user accepted the vault file, and the state folder could not be told. */
     bool ignores_state;
     atomic_bool writable;
+    void *_Atomic attachment;
+    void (*_Atomic release_attachment)(void *);
     _Atomic uint64_t epoch;
     _Atomic uint64_t removal_time;
 
