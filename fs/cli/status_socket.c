@@ -79,8 +79,10 @@ static void try_name(struct status_connection *connection, const char *name, uid
     struct status_connection attempt = {.fd = fd, .daemon = peer.pid};
     if (status_socket_receive(&attempt, FIRST_REPORT_MILLISECONDS) == -EPIPE)
         return;
-    fd = connection->fd;
+    if (connection->fd >= 0)
+        close(connection->fd);
     *connection = attempt;
+    connection->fd = take_descriptor(&fd);
 }
 
 bool status_socket_connect(struct status_connection *connection, const struct mount_entry *entry)

@@ -275,6 +275,8 @@ static bool parse_words(struct mount_options *options, const struct option_list 
         {"nosymfollow", .flag = &options->no_symfollow},
         {"symfollow", .flag = &options->no_symfollow, .clears = true},
         {"shared", .flag = &options->shared},
+        /* mount(8) keeps "shared" for itself, as a kind of propagation. */
+        {"shared_vault", .flag = &options->shared},
         {"idle", .value = &idle},
         {"keep_keys", .flag = &options->keep_keys},
         {"writeback", .flag = &options->writeback},

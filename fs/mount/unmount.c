@@ -39,7 +39,7 @@ static bool run_fusermount(const char *mount_point, enum unmount_mode mode, stru
     if (pipe2(ends, O_CLOEXEC) < 0)
         return refuse(mount_point, false, strerror(errno), problem);
     AUTO_CLOSE int message_fd = ends[0];
-    pid_t child;
+    pid_t child = 0;
     int result = spawn_fusermount(&child, mount_point, mode, ends[1]);
     close(ends[1]);
     if (result < 0)

@@ -101,7 +101,7 @@ shown() {
     done
 }
 
-@test "in fstab quotes work, and an escaped comma that mount has torn apart is refused" {
+@test "in fstab quotes and shared_vault work, and an escaped comma that mount has torn apart is refused" {
     require_root
     cp passphrase a,ro
     # mount.fuse3 runs the program that comes before the "#".
@@ -114,6 +114,8 @@ shown() {
         echo text >mnt/file
         pcafs -u mnt
     done
+    line shared_vault,writeback
+    assert_fails 2 'cannot be combined with -o shared' mount -n -T table "$MNT"
     for words in 'passfile=/a\,ro' 'passfile=/a\,ro,nosuid,nodev' 'extpass=touch\040ran\,user,idle=1m'; do
         line "$words"
         assert_fails 2 'put the value in double quotes' mount -n -T table "$MNT"
