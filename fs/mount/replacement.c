@@ -6,12 +6,14 @@
 #include "fs/mount/dir_cache.h"
 #include "fs/mount/locate.h"
 #include "fs/mount/lock_owner.h"
+#include "fs/store/backing_xattr.h"
 #include "fs/store/file_lock.h"
 #include "fs/store/lock_move.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
 #include "fs/util/whole_io.h"
 #include "fs/vault/content/content_draft.h"
+#include "fs/vault/tree/xattr.h"
 
 /* A rename or a link may come between finding the names and locking them. */
 #define ATTEMPT_MAX 4
@@ -205,7 +207,9 @@ static int take_names(struct mount *mount, struct handle *handle, const struct n
         return NAMES_HAVE_CHANGED;
     struct draft_file *file = &handle->open->draft->file;
     bool has_moved = false;
-    int result = draft_file_copy_metadata(file, fd_of(handle));
+    int listed = backing_list_xattrs((struct place){fd_of(handle), NULL}, NULL, 0);
+    bool has_attributes = listed >= 0 || !xattr_store_has_none(mount->vault, listed);
+    int result = draft_file_copy_metadata(file, fd_of(handle), has_attributes);
     if (result == 0 && names->links.count == 0)
         has_moved = true;
     else if (result == 0)

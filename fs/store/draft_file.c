@@ -116,7 +116,7 @@ static int copy_attributes_now(void *context)
     struct attribute_copy *copy = context;
     ssize_t size = flistxattr(copy->from_fd, copy->names, sizeof copy->names);
     if (size < 0)
-        return errno == EOPNOTSUPP || errno == ENOSYS ? 0 : -errno;
+        return -errno;
     /* It may have inherited one that the old file lacks. */
     (void)fremovexattr(copy->to_fd, ACCESS_LIST);
     bool has_list = false;
@@ -141,12 +141,12 @@ static int copy_attributes(int to_fd, int from_fd)
     return backing_with_access((struct place){from_fd, NULL}, S_IRUSR, copy_attributes_now, copy);
 }
 
-int draft_file_copy_metadata(const struct draft_file *draft, int from_fd)
+int draft_file_copy_metadata(const struct draft_file *draft, int from_fd, bool has_attributes)
 {
     struct stat wanted;
     struct stat now;
     int result = draft_file_copy_owner(draft, from_fd);
-    if (result == 0)
+    if (result == 0 && has_attributes)
         result = copy_attributes(draft->fd, from_fd);
     if (result == 0)
         result = backing_stat((struct place){from_fd, NULL}, &wanted);

@@ -23,8 +23,9 @@ void draft_file_close(struct draft_file *draft);
 /* Gives it the owner and group of the open file. -EPERM if we may not. */
 int draft_file_copy_owner(const struct draft_file *draft, int from_fd);
 
-/* The same, and then the file's extended attributes, mode and time of access. */
-int draft_file_copy_metadata(const struct draft_file *draft, int from_fd);
+/* The same, and then the file's extended attributes if the store has such, its mode and its time of
+ * access. */
+int draft_file_copy_metadata(const struct draft_file *draft, int from_fd, bool has_attributes);
 
 /* Syncs the draft, renames it onto each of the names and syncs their directories, which keep their
  * times. *has_moved is set once the first name leads to the draft. All that can be checked is

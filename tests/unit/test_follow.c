@@ -105,7 +105,8 @@ static void headers_give_the_documented_errors(void **state)
     (void)state;
     struct vault *write_only = scratch_vault_write_only(live);
     struct sample sample = new_file(write_only);
-    assert_int_equal(vault_set_header_flags(write_only, sample.header, HEADER_FLAG_SPARSE), 0);
+    assert_int_equal(
+        vault_change_header_flags(write_only, sample.header, HEADER_FLAG_SPARSE, &sample.keys), 0);
     assert_int_equal(try_open(live, &sample), 0);
     assert_int_equal(try_open(write_only, &sample), -EACCES);
     const struct {
