@@ -115,6 +115,8 @@ static enum edit_result merge(struct keyring *keyring, void *context, struct pro
     merger->upgraded = keyring_format(keyring) > format;
     if (merger->forked)
         settle_fork(keyring, merger);
+    if (merger->gained > 0)
+        note_returned_generations(keyring);
     bool changed = merger->gained > 0 || keyring->token_count != token_count ||
                    keyring->retired_count != retired_count;
     return changed ? EDIT_CHANGED : EDIT_UNCHANGED;

@@ -25,8 +25,12 @@ static enum edit_result restore(struct keyring *keyring, void *context, struct p
         }
         restoration->count++;
     }
-    if (restoration->count > 0 || restoration->number == 0)
-        return restoration->count > 0 ? EDIT_CHANGED : EDIT_UNCHANGED;
+    if (restoration->count > 0) {
+        note_returned_generations(keyring);
+        return EDIT_CHANGED;
+    }
+    if (restoration->number == 0)
+        return EDIT_UNCHANGED;
     fail(problem, STATUS_NOT_FOUND,
          "there is no retired generation %" PRIu32 "; pcafs-keytool list shows them",
          restoration->number);

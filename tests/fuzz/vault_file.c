@@ -229,7 +229,7 @@ static void state_records(struct reader *input)
     downgraded.format = 1;
     REQUIRE(records[2].size >= 12 || state_removal_time(&downgraded) == 0);
     REQUIRE(state_accept(&version) && state_judge(&version) == STANDING_CURRENT);
-    REQUIRE(state_judge(&downgraded) == STANDING_OLDER);
+    REQUIRE(state_judge(&downgraded) == STANDING_DOWNGRADED);
 }
 
 fuzz_mode *const fuzz_modes[] = {any_file, checksummed_head, sealed_head, merged_keyring,

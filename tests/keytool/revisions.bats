@@ -154,6 +154,8 @@ retire_behind_a_file() {
     VAULT=partial released as_member alice remove --label mallory
     VAULT=partial released as_member alice rekey
     cp partial/pcafs.vault "$VAULT"
+    "$ROOT/tests/reader/pcafs-read" --retired --identity alice.key "$VAULT" out
+    assert_equal "$(<out/dump)" dump
     as_member alice merge --retired --generation 1
     assert_equal "$(released as_member alice cat dump)" dump
 }

@@ -72,7 +72,7 @@ class VaultFile:
 
 
 class Keyring:
-    def __init__(self, vault: VaultFile, member: Identity) -> None:
+    def __init__(self, vault: VaultFile, member: Identity, with_retired: bool = False) -> None:
         key = derive(64, "keyring", member.open_slots("vault slot", vault.slots))
         clear, sealed = vault.head[: vault.clear_size], vault.head[vault.clear_size : -64]
         fields = Fields(siv_open(key, clear, sealed), "the keyring")
@@ -82,6 +82,7 @@ class Keyring:
             Generation(fields, self.format) for _ in range(fields.number(4, 1, 1024))
         ]
         newest = self.generations[-1]
+        retired: list[Generation] = []
         if self.format == 2:
             retired = [Generation(fields, 2) for _ in range(fields.number(4, 0, 8192))]
             require(all(g.number < newest.number for g in retired), "damaged: a retired number")
@@ -102,6 +103,8 @@ class Keyring:
         )
         check_members(fields, vault.kinds)
         fields.finish()
+        if with_retired:
+            self.generations[:0] = retired if self.format == 2 else retired_among(tokens)
 
     def open_header(self, header: bytes) -> bytes:
         require(header[:8] == b"PCAFSFIL", "damaged: no header")
@@ -159,6 +162,16 @@ def open_header_2(header: bytes, generation: Generation) -> bytes | None:
         "damaged: the header's flags are not authentic",
     )
     return keys
+
+
+def retired_among(tokens: list[bytes]) -> list[Generation]:
+    """Format 1 stores a retired generation as three tokens."""
+    found = []
+    for first, seed, secret in zip(tokens, tokens[1:], tokens[2:-1]):
+        plain = first[12:16] + seed + secret
+        if first[:12] == b"PCAFSRETIRED" and first[16:] == derive(16, "retired generation", plain):
+            found.append(Generation(Fields(plain, "the keyring"), 1))
+    return found
 
 
 def check_members(fields: Fields, slot_kinds: list[int]) -> None:

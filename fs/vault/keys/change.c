@@ -118,6 +118,13 @@ uint64_t removal_time_now(void)
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }
 
+void note_returned_generations(struct keyring *keyring)
+{
+    for (size_t i = 0; keyring_format(keyring) > 1 && i < keyring->generation_count; i++)
+        if (keyring->generations[i].exposed && keyring->removal_time == 0)
+            keyring->removal_time = removal_time_now();
+}
+
 enum edit_result rotation_result(enum verdict verdict, struct problem *problem)
 {
     if (verdict == VERDICT_OK)

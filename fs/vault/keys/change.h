@@ -31,5 +31,9 @@ bool vault_change(struct vault *vault, keyring_edit *edit, void *context, struct
 /* The time for keyring_expose(), in an edit that takes away a member or a passphrase. */
 uint64_t removal_time_now(void);
 
+/* For an edit that has brought generations into use. Former members may know them, so the keyring
+ * gets a removal time if it has none. */
+void note_returned_generations(struct keyring *keyring);
+
 /* Turns what keyring_rotate(), keyring_merge() or their like gave into the result of an edit. */
 enum edit_result rotation_result(enum verdict verdict, struct problem *problem);

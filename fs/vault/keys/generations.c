@@ -225,6 +225,11 @@ void generations_set_suspect(struct generations *set, bool is_suspect)
     set->is_suspect = is_suspect;
 }
 
+bool generations_are_suspect(const struct generations *set)
+{
+    return set->is_suspect;
+}
+
 const struct generation *generations_newest(const struct generations *set)
 {
     const struct entry *newest = set->newest;

@@ -23,6 +23,7 @@ void generations_add_refused(struct generations *set, const struct keyring *keyr
 /* While the vault file is refused, a removal may be missing from the set, so each copy of a
  * generation says that it is exposed. */
 void generations_set_suspect(struct generations *set, bool is_suspect);
+bool generations_are_suspect(const struct generations *set);
 
 /* The seed is zero under a write key. Only for the thread that may change the set. */
 const struct generation *generations_newest(const struct generations *set);

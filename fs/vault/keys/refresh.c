@@ -91,6 +91,7 @@ static enum outcome refuse_keyring(struct vault *vault, const struct vault_versi
                                    enum standing standing, struct problem *problem)
 {
     fail_for_standing(vault, standing, problem);
+    vault_note_standing(vault, standing);
     /* Files of another line can be read, even though none is written under it. */
     if (vault_owns_keyring(vault, version->keyring))
         generations_add_refused(vault->generations, version->keyring);
@@ -249,7 +250,8 @@ static bool follow(struct vault *vault)
         vault->refusal = problem;
     if (!is_settled && !unusable)
         vault->writable = outcome == OUTCOME_FOLLOWED;
-    generations_set_suspect(vault->generations, !vault->writable);
+    if (vault->writable || vault_format(vault) > 1)
+        generations_set_suspect(vault->generations, !vault->writable);
     vault->epoch++;
     vault->watched = watched;
     vault->file_unusable = unusable;

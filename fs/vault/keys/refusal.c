@@ -30,6 +30,18 @@ bool vault_awaits_merge(struct vault *vault)
     return can_recover && vault_find_conflict_copy(vault, copy);
 }
 
+void vault_note_standing(struct vault *vault, enum standing standing)
+{
+    if (standing == STANDING_DOWNGRADED || standing == STANDING_STRANGER ||
+        (standing != STANDING_CURRENT && vault_format(vault) > 1))
+        generations_set_suspect(vault->generations, true);
+}
+
+bool vault_is_suspect(const struct vault *vault)
+{
+    return generations_are_suspect(vault->generations);
+}
+
 bool fail_for_standing(const struct vault *vault, enum standing standing, struct problem *problem)
 {
     const char *path = vault->path;
@@ -40,7 +52,7 @@ bool fail_for_standing(const struct vault *vault, enum standing standing, struct
                     "yourself, accept it with --accept-vault",
                     vault->given_path, path);
     const char *relation =
-        standing == STANDING_OLDER ? "older than one" : "unrelated to the newest";
+        standing == STANDING_UNRELATED ? "unrelated to the newest" : "older than one";
     /* A sync client may bring the copy only after the file that won. */
     char copy[NAME_MAX + 1];
     bool has_copy = vault_find_conflict_copy(vault, copy);

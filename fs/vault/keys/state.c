@@ -112,8 +112,6 @@ static enum standing judge_generation(const struct vault_record *known,
 static enum standing judge_revision(const struct revision_record *known,
                                     const struct vault_version *version)
 {
-    if (version->format == 1)
-        return STANDING_OLDER;
     if (!version->keyring || keyring_descends_from(version->keyring, &known->mark))
         return STANDING_CURRENT;
     return version->revision < load_le32(known->revision) ? STANDING_OLDER : STANDING_UNRELATED;
@@ -124,6 +122,8 @@ static enum standing judge(const struct memory *memory)
     const struct vault_version *version = memory->version;
     if (version->keyring && is_stranger(memory))
         return STANDING_STRANGER;
+    if (memory->knows_revision && version->format == 1)
+        return STANDING_DOWNGRADED;
     enum standing standing =
         memory->knows_vault ? judge_generation(&memory->vault, version) : STANDING_CURRENT;
     if (standing == STANDING_CURRENT && memory->knows_revision)

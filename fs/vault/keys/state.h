@@ -28,6 +28,8 @@ enum standing {
     STANDING_CURRENT,
     STANDING_OLDER,
     STANDING_UNRELATED,
+    /* It has format 1, and this machine has seen the vault in format 2. */
+    STANDING_DOWNGRADED,
     /* Another vault has been at this path, and this one has not. */
     STANDING_STRANGER,
 };

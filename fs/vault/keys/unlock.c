@@ -160,7 +160,7 @@ static bool apply_standing(struct vault *vault, enum standing standing, unsigned
 {
     vault->writable = standing == STANDING_CURRENT && !vault->file_unusable;
     vault->refuses_for_good = vault->file_unusable || standing == STANDING_STRANGER;
-    generations_set_suspect(vault->generations, standing != STANDING_CURRENT);
+    vault_note_standing(vault, standing);
     if (flags & VAULT_WILL_MERGE)
         return true;
     warn_of_conflict_copy(vault);

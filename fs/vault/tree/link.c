@@ -4,6 +4,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "fs/vault/keys/refusal.h"
+
 struct link_opening {
     const struct vault *vault;
     const char *stored;
@@ -74,8 +76,10 @@ int link_store(struct vault *vault, char stored[LINK_STORED_MAX + 1], const char
 bool link_is_trusted(const struct vault *vault, const struct link *link)
 {
     /* A write key can check no mark, and all that it opens is of its own generation. */
-    if (vault_format(vault) < 2 || !vault_can_read(vault))
+    if (!vault_can_read(vault))
         return true;
+    if (vault_format(vault) < 2)
+        return !vault_is_suspect(vault);
     struct timespec removal;
     /* An upgrade leaves the vault's links working, until a member is removed. */
     if (link->maker == LINK_BY_ANYONE)
