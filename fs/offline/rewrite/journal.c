@@ -42,6 +42,13 @@ static uint64_t name_of(const struct dir *dir)
     return short_hash((struct span){dir->unpinned_iv, sizeof dir->unpinned_iv});
 }
 
+/* File systems within the vault number their files independently. Their devices may change at a
+ * restart, and a record for one is then passed over. */
+static uint64_t number_of(const struct journal *journal, const struct stat *status)
+{
+    return status->st_ino ^ (status->st_dev == journal->device ? 0 : (uint64_t)status->st_dev << 32);
+}
+
 static int save(const struct journal *journal, size_t first, size_t count)
 {
     return backing_write(journal->fd, journal->records[first], count * JOURNAL_RECORD_SIZE,
@@ -68,7 +75,7 @@ static void before_widening(void *context, const struct stat *status, mode_t wid
         return;
     uint8_t *record = journal->records[slot];
     record[IN_USE_AT] = 1;
-    store_le64(record + INODE_AT, status->st_ino);
+    store_le64(record + INODE_AT, number_of(journal, status));
     store_le32(record + MODE_AT, status->st_mode & ALLPERMS);
     store_le32(record + WIDENED_AT, widened);
     (void)save_synced(journal, slot, 1);
@@ -105,7 +112,7 @@ static void restore_mode(const struct journal *journal, const struct walked *nod
     mode_t mode = node->status.st_mode & ALLPERMS;
     for (size_t slot = JOURNAL_MODE_SLOTS; slot-- > 0;) {
         const uint8_t *record = journal->records[slot];
-        if (record[IN_USE_AT] && load_le64(record + INODE_AT) == node->status.st_ino &&
+        if (record[IN_USE_AT] && load_le64(record + INODE_AT) == number_of(journal, &node->status) &&
             load_le32(record + WIDENED_AT) == mode)
             mode &= load_le32(record + MODE_AT) | ~(mode_t)S_IRWXU;
     }
@@ -121,7 +128,7 @@ static const uint8_t *find_dir_record(const struct journal *journal, const struc
     for (size_t slot = JOURNAL_MODE_SLOTS; slot < SLOT_COUNT; slot++) {
         const uint8_t *record = journal->records[slot];
         int score = 2 * (load_le64(record + NAME_AT) == name) +
-                    (load_le64(record + INODE_AT) == node->status.st_ino);
+                    (load_le64(record + INODE_AT) == number_of(journal, &node->status));
         if (record[IN_USE_AT] && score > best) {
             found = record;
             best = score;
@@ -190,6 +197,7 @@ int journal_open(struct journal *journal, struct vault *vault, int work_fd)
     struct stat work;
     if (fstat(work_fd, &work) < 0)
         return -errno;
+    journal->device = work.st_dev;
     journal->last_work = nanoseconds_of(work.st_mtim);
     journal->fd = open_file(work_fd);
     if (journal->fd < 0)
@@ -214,14 +222,15 @@ void journal_close(struct journal *journal)
     journal->fd = -1;
 }
 
-static int note_dir(uint8_t *record, struct changing_dir *changing, int64_t since, uint32_t slack)
+static int note_dir(struct journal *journal, size_t slot, struct changing_dir *changing, int64_t since, uint32_t slack)
 {
+    uint8_t *record = journal->records[slot];
     struct stat status;
     if (fstat(changing->dir.fd, &status) < 0)
         return -errno;
     changing->modified = status.st_mtim;
     record[IN_USE_AT] = 1;
-    store_le64(record + INODE_AT, status.st_ino);
+    store_le64(record + INODE_AT, number_of(journal, &status));
     store_le64(record + NAME_AT, name_of(&changing->dir));
     store_le64(record + SECONDS_AT, (uint64_t)status.st_mtim.tv_sec);
     store_le32(record + NANOSECONDS_AT, (uint32_t)status.st_mtim.tv_nsec);
@@ -239,7 +248,7 @@ int journal_begin(struct journal *journal, struct changing_dir *dirs, size_t cou
     int result = errno_result(fstat(journal->work_fd, &work));
     for (size_t i = 0; i < count && result == 0; i++)
         result = note_dir(
-            journal->records[JOURNAL_MODE_SLOTS + i], &dirs[i], nanoseconds_of(work.st_mtim),
+            journal, JOURNAL_MODE_SLOTS + i, &dirs[i], nanoseconds_of(work.st_mtim),
             kind == CHANGE_BY_DRAFTS ? DRAFT_SLACK_NANOSECONDS : OTHER_SLACK_NANOSECONDS);
     return result < 0 ? result : save_synced(journal, JOURNAL_MODE_SLOTS, count);
 }

@@ -15,6 +15,7 @@
 struct journal {
     int work_fd;
     int fd;
+    dev_t device;
     /* When the work directory last changed before this run, in nanoseconds. */
     int64_t last_work;
     struct widening_observer observer;
