@@ -151,7 +151,8 @@ static int copy_children(const struct copy *copy, int to_fd)
     if (from_fd < 0)
         return from_fd;
     struct copy children = {{from_fd, NULL}, {to_fd, NULL}, copy->is_exact, copy->depth + 1, 0};
-    return folder_scan(from_fd, copy_child, &children) ? children.result : -errno;
+    int result = scan_folder(from_fd, copy_child, &children);
+    return result < 0 ? result : children.result;
 }
 
 /* A private, empty file or directory. */
@@ -172,9 +173,7 @@ static int copy_with_content(struct copy *copy, const struct stat *status)
     int result = is_directory ? copy_children(copy, fd) : copy_bytes(copy->from, fd);
     if (result == 0)
         result = copy_metadata(copy, status);
-    if (result == 0 && !sync_if_supported(fd))
-        result = -errno;
-    return result < 0 ? result : errno_result(close(take_descriptor(&fd)));
+    return result < 0 ? result : fsync_and_close(&fd);
 }
 
 static int copy_entry(struct copy *copy)
@@ -210,11 +209,11 @@ static bool remove_tree(const char *name, void *context)
     if (removal->result != -EISDIR || removal->depth == DEPTH_MAX)
         return removal->result == 0;
     AUTO_CLOSE int fd = open_directory((struct place){removal->fd, name});
-    struct removal children = {fd, removal->depth + 1, MIN(fd, 0)};
-    if (fd >= 0 && !folder_scan(fd, remove_tree, &children))
-        children.result = -errno;
-    removal->result = children.result < 0 ? children.result
-                                          : errno_result(unlinkat(removal->fd, name, AT_REMOVEDIR));
+    struct removal children = {fd, removal->depth + 1, 0};
+    int result = fd < 0 ? fd : scan_folder(fd, remove_tree, &children);
+    if (result == 0)
+        result = children.result;
+    removal->result = result < 0 ? result : errno_result(unlinkat(removal->fd, name, AT_REMOVEDIR));
     return removal->result == 0;
 }
 

@@ -10,7 +10,6 @@
 #include "fs/store/move.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
-#include "fs/vault/tree/entry.h"
 #include "fs/vault/tree/listing.h"
 
 static int make_and_open(int parent_fd, const char *name)
