@@ -55,7 +55,8 @@ class Machine:
     def unmount(self) -> None:
         if daemon := self.daemon:
             self.daemon = None
-            subprocess.run(["fusermount3", "-uz", str(self.mount_point)], check=True)
+            # After a plain unmount, a copy in some other mount namespace would keep it running.
+            daemon.terminate()
             if daemon.wait() != 0:
                 raise AssertionError(f"pcafs exited with {daemon.returncode}")
 
