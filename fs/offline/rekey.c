@@ -27,7 +27,6 @@ struct pass {
      * someone may want them back, so they keep their generations. */
     const struct item *archive;
     bool archive_is_old;
-    dev_t root_device;
 
     bool needs_all;
     size_t in_use_count;
@@ -85,7 +84,7 @@ static int replace(struct pass *pass, const struct walked *node, struct salvage 
 
 static int rewrite(struct pass *pass, const struct walked *node, struct salvage *file)
 {
-    int result = replacer_has_replaced_link(pass->replacer, file)
+    int result = replacer_has_replaced_link(pass->replacer, node, file)
                      ? replacer_relink(pass->replacer, node, file)
                      : replace(pass, node, file);
     report_error(pass->reporter, node, FAILURE_WRITE, result);
@@ -180,12 +179,16 @@ static int visit_file(struct pass *pass, const struct walked *node)
     return result < 0 || is_drafted ? result : visit_metadata(pass, node);
 }
 
+static bool is_other_file_system(const struct walked *node)
+{
+    struct stat parent;
+    return fstat(node->parent->fd, &parent) == 0 && parent.st_dev != node->status.st_dev;
+}
+
 static int visit(void *context, const struct walked *node)
 {
     struct pass *pass = context;
     enum item_kind kind = node->item->kind;
-    if (node->depth == 0)
-        pass->root_device = node->status.st_dev;
     if (kind > ITEM_FOREIGN && kind != ITEM_ASIDE)
         return WALK_SKIP;
     if (!S_ISDIR(node->status.st_mode))
@@ -194,7 +197,7 @@ static int visit(void *context, const struct walked *node)
         int result = visit_metadata(pass, node);
         return result < 0 ? result : WALK_ENTER;
     }
-    if (node->status.st_dev != pass->root_device)
+    if (is_other_file_system(node))
         return WALK_SKIP;
     if (!pass->archive)
         pass->archive = node->item;

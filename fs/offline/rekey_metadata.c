@@ -79,7 +79,7 @@ static int rewrite_link(const struct metadata_pass *pass, const struct walked *n
     int result = draft_describe_link(&original, pass->vault, node->place, &node->status);
     if (result < 0)
         return result;
-    return replacer_has_replaced_link(pass->replacer, &original)
+    return replacer_has_replaced_link(pass->replacer, node, &original)
                ? replacer_relink(pass->replacer, node, &original)
                : replace_link(pass, node, link, &original);
 }

@@ -117,7 +117,7 @@ static int replace(struct repair *repair, const struct walked *node, const struc
 
 static int rewrite(struct repair *repair, const struct walked *node, const struct salvage *file)
 {
-    bool has_twin = replacer_has_replaced_link(repair->replacer, file);
+    bool has_twin = replacer_has_replaced_link(repair->replacer, node, file);
     if (!has_twin && !is_damaged(file))
         return 0;
     uint64_t failures = repair->reporter->counts[CLASS_FAILURE];

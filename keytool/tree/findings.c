@@ -40,8 +40,9 @@ static const struct {
                          "a copy of the vault file; take it in with pcafs-keytool merge"},
     [NOTE_ASIDE] = {"aside", "holds what was put aside; delete it once you can do without"},
     [NOTE_UNFINISHED] = {"unfinished", "a rekey or a repair has not finished; run it again"},
-    [NOTE_LINKS_PARTED] = {"links_parted", "it was changed after an interrupted run parted it "
-                                           "from its other hard links, so it stays apart"},
+    [NOTE_LINKS_PARTED] = {"links_parted",
+                           "it stays apart from its other hard links: it was changed after "
+                           "an interrupted run parted them, or the store would not link them"},
     [NOTE_LINK_UNTRUSTED] = {"untrusted_link",
                              "a link that leads out of the vault, and that a write key or a former "
                              "member can have made; a writable mount refuses it"},

@@ -46,7 +46,8 @@ static uint64_t name_of(const struct dir *dir)
  * restart, and a record for one is then passed over. */
 static uint64_t number_of(const struct journal *journal, const struct stat *status)
 {
-    return status->st_ino ^ (status->st_dev == journal->device ? 0 : (uint64_t)status->st_dev << 32);
+    return status->st_ino ^
+           (status->st_dev == journal->device ? 0 : (uint64_t)status->st_dev << 32);
 }
 
 static int save(const struct journal *journal, size_t first, size_t count)
@@ -112,7 +113,8 @@ static void restore_mode(const struct journal *journal, const struct walked *nod
     mode_t mode = node->status.st_mode & ALLPERMS;
     for (size_t slot = JOURNAL_MODE_SLOTS; slot-- > 0;) {
         const uint8_t *record = journal->records[slot];
-        if (record[IN_USE_AT] && load_le64(record + INODE_AT) == number_of(journal, &node->status) &&
+        if (record[IN_USE_AT] &&
+            load_le64(record + INODE_AT) == number_of(journal, &node->status) &&
             load_le32(record + WIDENED_AT) == mode)
             mode &= load_le32(record + MODE_AT) | ~(mode_t)S_IRWXU;
     }
@@ -222,7 +224,8 @@ void journal_close(struct journal *journal)
     journal->fd = -1;
 }
 
-static int note_dir(struct journal *journal, size_t slot, struct changing_dir *changing, int64_t since, uint32_t slack)
+static int note_dir(struct journal *journal, size_t slot, struct changing_dir *changing,
+                    int64_t since, uint32_t slack)
 {
     uint8_t *record = journal->records[slot];
     struct stat status;
@@ -247,9 +250,9 @@ int journal_begin(struct journal *journal, struct changing_dir *dirs, size_t cou
     (void)futimens(journal->work_fd, NULL);
     int result = errno_result(fstat(journal->work_fd, &work));
     for (size_t i = 0; i < count && result == 0; i++)
-        result = note_dir(
-            journal, JOURNAL_MODE_SLOTS + i, &dirs[i], nanoseconds_of(work.st_mtim),
-            kind == CHANGE_BY_DRAFTS ? DRAFT_SLACK_NANOSECONDS : OTHER_SLACK_NANOSECONDS);
+        result =
+            note_dir(journal, JOURNAL_MODE_SLOTS + i, &dirs[i], nanoseconds_of(work.st_mtim),
+                     kind == CHANGE_BY_DRAFTS ? DRAFT_SLACK_NANOSECONDS : OTHER_SLACK_NANOSECONDS);
     return result < 0 ? result : save_synced(journal, JOURNAL_MODE_SLOTS, count);
 }
 

@@ -34,8 +34,8 @@ struct changing_dir {
     struct timespec modified;
 };
 
-/* A rename out of the work directory stamps that too, which dates the change. Other changes are
- * taken to be done within two seconds. */
+/* A rename out of the root's work directory stamps that too, which dates the change. Other changes
+ * are taken to be done within two seconds. */
 enum change_kind {
     CHANGE_BY_DRAFTS,
     CHANGE_OTHER,

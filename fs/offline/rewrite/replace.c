@@ -27,10 +27,23 @@ static struct work_name next_draft_name(struct replacer *replacer)
     return name;
 }
 
-bool replacer_has_replaced_link(const struct replacer *replacer, const struct salvage *file)
+bool replacer_has_replaced_link(const struct replacer *replacer, const struct walked *node,
+                                const struct salvage *file)
 {
+    const struct work_directory *work = work_directory_near(replacer->work, node->parent);
     struct stat status;
-    return backing_stat((struct place){replacer->fd, link_draft_name(file).text}, &status) == 0;
+    return work && backing_stat((struct place){work->fd, link_draft_name(file).text}, &status) == 0;
+}
+
+/* work_fd is a negative errno if there is no place for a draft. */
+static struct replacement replacement_of(struct replacer *replacer, const struct walked *node,
+                                         const struct salvage *file)
+{
+    return (struct replacement){.work_fd = replacer_work_fd(replacer, node->parent),
+                                .draft = next_draft_name(replacer),
+                                .link_draft = link_draft_name(file),
+                                .fd = -1,
+                                .replaced = file->status};
 }
 
 bool replacer_is_full(const struct replacer *replacer)
@@ -58,11 +71,11 @@ static int add_dir(struct replacer *replacer, const struct dir *dir)
     return 0;
 }
 
-static void discard(const struct replacer *replacer, const struct replacement *replacement)
+static void discard(const struct replacement *replacement)
 {
     cleanup_descriptor(&replacement->fd);
     if (replacement->draft.text[0])
-        (void)unlinkat(replacer->fd, replacement->draft.text, 0);
+        (void)unlinkat(replacement->work_fd, replacement->draft.text, 0);
     free(replacement->path);
     free(replacement->stored_path);
 }
@@ -78,7 +91,7 @@ static int enqueue(struct replacer *replacer, struct replacement *replacement,
                                                                : -ENOMEM;
     if (result < 0) {
         replacer->links_are_parted = replacer->links_are_parted || replacement->has_other_links;
-        discard(replacer, replacement);
+        discard(replacement);
         return result;
     }
     replacement->dir_index = replacer->dir_count - 1;
@@ -86,15 +99,15 @@ static int enqueue(struct replacer *replacer, struct replacement *replacement,
     return 0;
 }
 
-static int link_within(const struct replacer *replacer, struct work_name from, struct work_name to)
+static int link_within(int work_fd, struct work_name from, struct work_name to)
 {
-    return errno_result(linkat(replacer->fd, from.text, replacer->fd, to.text, 0));
+    return errno_result(linkat(work_fd, from.text, work_fd, to.text, 0));
 }
 
 static int write_draft(struct replacer *replacer, struct replacement *replacement,
                        struct draft_source *source)
 {
-    struct place draft = {replacer->fd, replacement->draft.text};
+    struct place draft = {replacement->work_fd, replacement->draft.text};
     if (source->link)
         return draft_write_link(draft, source, replacer->times);
     replacement->fd = openat(draft.fd, draft.name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
@@ -107,11 +120,12 @@ static int replace_once(struct replacer *replacer, const struct walked *node,
                         struct draft_source *source)
 {
     const struct salvage *file = source->file;
-    struct replacement replacement = {
-        .draft = next_draft_name(replacer), .fd = -1, .replaced = file->status};
+    struct replacement replacement = replacement_of(replacer, node, file);
+    if (replacement.work_fd < 0)
+        return replacement.work_fd;
     int result = write_draft(replacer, &replacement, source);
     if (result == 0 && file->status.st_nlink > 1) {
-        result = link_within(replacer, replacement.draft, link_draft_name(file));
+        result = link_within(replacement.work_fd, replacement.draft, replacement.link_draft);
         replacement.has_other_links = result == 0;
     }
     if (result == 0 && replacement.fd >= 0) {
@@ -137,16 +151,16 @@ int replacer_replace(struct replacer *replacer, const struct walked *node,
 int replacer_relink(struct replacer *replacer, const struct walked *node,
                     const struct salvage *file)
 {
-    struct replacement replacement = {.draft = next_draft_name(replacer),
-                                      .fd = -1,
-                                      .replaced = file->status,
-                                      .has_other_links = true};
-    struct work_name twin = link_draft_name(file);
+    struct replacement replacement = replacement_of(replacer, node, file);
+    if (replacement.work_fd < 0)
+        return replacement.work_fd;
+    replacement.has_other_links = true;
     struct stat status;
-    int result = backing_stat((struct place){replacer->fd, twin.text}, &status);
+    int result =
+        backing_stat((struct place){replacement.work_fd, replacement.link_draft.text}, &status);
     if (result == 0)
         result = is_time_after_rewrite(status.st_mtim, file->status.st_mtim)
-                     ? link_within(replacer, twin, replacement.draft)
+                     ? link_within(replacement.work_fd, replacement.link_draft, replacement.draft)
                      : -ESTALE;
     return enqueue(replacer, &replacement, node, result);
 }
@@ -159,11 +173,27 @@ static int sync_drafts(struct replacer *replacer)
         if (result < 0)
             return result;
     }
-    return backing_sync_directory(replacer->fd);
+    int result = 0;
+    for (const struct work_directory *work = replacer->work; work && result == 0; work = work->next)
+        result = backing_sync_directory(work->fd);
+    return result;
+}
+
+static int copy_into_place(struct replacer *replacer, const struct replacement *replacement,
+                           struct place place)
+{
+    struct place draft = {replacement->work_fd, replacement->draft.text};
+    int result = far_copy_place(&replacer->far_copies, draft, place, replacement->link_draft.text,
+                                replacement->replaced.st_nlink);
+    if (result == FAR_COPY_PARTED)
+        report(replacer->reporter, (struct finding){.kind = NOTE_LINKS_PARTED,
+                                                    .path = replacement->path,
+                                                    .stored_path = replacement->stored_path});
+    return result < 0 ? result : 0;
 }
 
 /* A sync client, or a mount on another machine, may have changed the file since it was read. */
-static int put_in_place(const struct replacer *replacer, struct replacement *replacement)
+static int put_in_place(struct replacer *replacer, struct replacement *replacement)
 {
     struct place place = {replacer->dirs[replacement->dir_index].dir.fd, replacement->stored_name};
     struct stat now;
@@ -173,10 +203,11 @@ static int put_in_place(const struct replacer *replacer, struct replacement *rep
     if (now.st_size != replacement->replaced.st_size ||
         !times_are_equal(now.st_mtim, replacement->replaced.st_mtim))
         return -ESTALE;
-    result = errno_result(renameat(replacer->fd, replacement->draft.text, place.fd, place.name));
+    result =
+        errno_result(renameat(replacement->work_fd, replacement->draft.text, place.fd, place.name));
     if (result == 0)
         replacement->draft.text[0] = '\0';
-    return result;
+    return result == -EXDEV ? copy_into_place(replacer, replacement, place) : result;
 }
 
 struct placing {
@@ -215,7 +246,7 @@ static int place_all(struct replacer *replacer)
     int result = sync_drafts(replacer);
     if (result == 0)
         result = journal_begin(&replacer->journal, replacer->dirs, replacer->dir_count,
-                               CHANGE_BY_DRAFTS);
+                               replacer->work->next ? CHANGE_OTHER : CHANGE_BY_DRAFTS);
     if (result < 0)
         return result;
     for (struct placing placing = {replacer, 0}; placing.next < replacer->count;) {
@@ -232,7 +263,7 @@ int replacer_commit(struct replacer *replacer)
     if (replacer->error == 0 && replacer->count > 0)
         replacer->error = place_all(replacer);
     while (replacer->count > 0)
-        discard(replacer, &replacer->batch[--replacer->count]);
+        discard(&replacer->batch[--replacer->count]);
     while (replacer->dir_count > 0)
         dir_close(&replacer->dirs[--replacer->dir_count].dir);
     replacer->batch_bytes = 0;

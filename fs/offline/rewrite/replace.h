@@ -18,7 +18,8 @@ int replacer_open(struct replacer **replacer, struct vault *vault, enum time_rul
 int replacer_close(struct replacer *replacer, int failure);
 
 /* Whether another link to the file has been replaced. */
-bool replacer_has_replaced_link(const struct replacer *replacer, const struct salvage *file);
+bool replacer_has_replaced_link(const struct replacer *replacer, const struct walked *node,
+                                const struct salvage *file);
 
 /* Says that part of the tree could not be read. A later run may find links there. */
 void replacer_expect_more_links(struct replacer *replacer);

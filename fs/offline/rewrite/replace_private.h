@@ -1,18 +1,22 @@
 /* Shared by replace.c and replace_start.c. */
 #pragma once
 
+#include "fs/offline/rewrite/far_copy.h"
 #include "fs/offline/rewrite/journal.h"
 #include "fs/offline/rewrite/replace.h"
+#include "fs/offline/rewrite/work_directory.h"
 
 #define BATCH_FILES JOURNAL_DIR_SLOTS
-#define LINK_DRAFT_PREFIX "link."
 
 struct work_name {
     char text[48];
 };
 
 struct replacement {
+    /* The work directory that has the draft. */
+    int work_fd;
     struct work_name draft;
+    struct work_name link_draft;
     /* -1 for a symbolic link, and for a new link to an earlier draft. */
     int fd;
     size_t dir_index;
@@ -27,7 +31,8 @@ struct replacer {
     struct vault *vault;
     struct reporter *reporter;
     enum time_rule times;
-    int fd;
+    struct work_directory *work;
+    struct far_copies far_copies;
     struct journal journal;
     /* Some file's links may not all be replaced, so the next run needs the twins. */
     bool links_are_parted;
@@ -45,3 +50,6 @@ struct replacer {
 
 /* The name that the draft of a file with hard links keeps. */
 struct work_name link_draft_name(const struct salvage *file);
+
+/* The descriptor of the work directory on dir's file system, which is made if there is none. */
+int replacer_work_fd(struct replacer *replacer, const struct dir *dir);

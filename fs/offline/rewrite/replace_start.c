@@ -1,58 +1,77 @@
-/* Opening and closing the work directory, and finishing an interrupted run. */
+/* Opening and closing the work directories, and finishing an interrupted run. */
 #include "fs/offline/rewrite/replace_private.h"
 
 #include <fcntl.h>
 #include <string.h>
-#include <sys/xattr.h>
 
 #include "crypto/base/secret.h"
 #include "fs/util/cleanup.h"
-#include "fs/util/folder_scan.h"
 
-static int open_work_directory(int root_fd)
+static int open_root_work(struct replacer *replacer)
 {
-    /* Whatever else has the name is not ours. */
-    (void)unlinkat(root_fd, WORK_DIRECTORY_NAME, 0);
-    if (mkdirat(root_fd, WORK_DIRECTORY_NAME, 0700) < 0 && errno != EEXIST)
-        return -errno;
-    AUTO_CLOSE int fd =
-        openat(root_fd, WORK_DIRECTORY_NAME, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    if (fd < 0)
-        return -errno;
-    /* Drafts would inherit it. */
-    (void)fremovexattr(fd, "system.posix_acl_default");
-    int result = backing_sync_directory(root_fd);
-    return result < 0 ? result : take_descriptor(&fd);
+    struct dir root;
+    int result = dir_open_root(&root, replacer->vault);
+    if (result == 0)
+        result = work_directory_add(&replacer->work, &root);
+    if (result == 0)
+        result = backing_sync_directory(root.fd);
+    dir_close(&root);
+    return result;
 }
 
-struct sweep {
-    int fd;
-    /* Keeps the twins that have at least this many links; 0 keeps none. */
-    nlink_t twin_links;
-    size_t kept;
+struct addition {
+    struct replacer *replacer;
+    const struct dir *home;
 };
 
-static bool sweep_entry(const char *name, void *context)
+static int add_now(void *context)
 {
-    struct sweep *sweep = context;
-    struct stat status;
-    if (strcmp(name, JOURNAL_FILE_NAME) == 0)
-        return true;
-    if (sweep->twin_links > 0 && strncmp(name, LINK_DRAFT_PREFIX, strlen(LINK_DRAFT_PREFIX)) == 0 &&
-        (backing_stat((struct place){sweep->fd, name}, &status) < 0 ||
-         status.st_nlink >= sweep->twin_links))
-        sweep->kept++;
-    else
-        (void)unlinkat(sweep->fd, name, 0);
-    return true;
+    const struct addition *addition = context;
+    return work_directory_add(&addition->replacer->work, addition->home);
 }
 
-/* Returns how many twins it kept. */
-static ssize_t sweep(const struct replacer *replacer, nlink_t twin_links)
+static int add_work_directory(struct replacer *replacer, const struct dir *home)
 {
-    struct sweep sweep = {replacer->fd, twin_links, 0};
-    int result = scan_folder(replacer->fd, sweep_entry, &sweep);
-    return result < 0 ? result : (ssize_t)sweep.kept;
+    return replacer_change(replacer, home, add_now, &(struct addition){replacer, home});
+}
+
+int replacer_work_fd(struct replacer *replacer, const struct dir *dir)
+{
+    int result = work_directory_near(replacer->work, dir) ? 0 : add_work_directory(replacer, dir);
+    if (result < 0)
+        return result;
+    const struct work_directory *work = work_directory_near(replacer->work, dir);
+    return work ? work->fd : -EXDEV;
+}
+
+/* One that cannot be opened, as in a read-only snapshot, is in nobody's way. */
+static int adopt_work_directory(void *context, const struct walked *node)
+{
+    if (node->item->kind == ITEM_WORK && node->depth > 1 && S_ISDIR(node->status.st_mode))
+        (void)add_work_directory(context, node->parent);
+    return item_may_be_users(node->item) ? WALK_ENTER : WALK_SKIP;
+}
+
+static int find_work_directories(struct replacer *replacer)
+{
+    struct walker walker = {.visit = adopt_work_directory,
+                            .context = replacer,
+                            .reporter = &(struct reporter){0},
+                            .opens_late = true};
+    return walk_vault(&walker, replacer->vault);
+}
+
+/* As work_directory_sweep(), for all of them. */
+static ssize_t sweep(const struct replacer *replacer, nlink_t links_to_keep)
+{
+    ssize_t total = 0;
+    for (const struct work_directory *work = replacer->work; work; work = work->next) {
+        ssize_t kept = work_directory_sweep(work, links_to_keep);
+        if (kept < 0)
+            return kept;
+        total += kept;
+    }
+    return total;
 }
 
 void replacer_expect_more_links(struct replacer *replacer)
@@ -64,7 +83,7 @@ void replacer_expect_more_links(struct replacer *replacer)
 static int is_still_twin(struct replacer *replacer, const struct walked *node, struct salvage *file)
 {
     struct work_name name = link_draft_name(file);
-    struct place place = {replacer->fd, name.text};
+    struct place place = {replacer_work_fd(replacer, node->parent), name.text};
     if (S_ISLNK(node->status.st_mode))
         return draft_link_matches(replacer->vault, place, node->place);
     AUTO_SALVAGE struct salvage twin = SALVAGE_CLOSED;
@@ -91,12 +110,13 @@ static int rejoin(void *context, const struct walked *node)
                          : salvage_open(&file, replacer->vault, node->place);
     if (result < 0 && item_is_users(node->item))
         replacer_expect_more_links(replacer);
-    if (result < 0 || !replacer_has_replaced_link(replacer, &file))
+    if (result < 0 || !replacer_has_replaced_link(replacer, node, &file))
         return WALK_SKIP;
     result = is_still_twin(replacer, node, &file);
     if (result == 0) {
         report_node(replacer->reporter, node, (struct finding){.kind = NOTE_LINKS_PARTED});
-        return errno_result(unlinkat(replacer->fd, link_draft_name(&file).text, 0));
+        return errno_result(
+            unlinkat(replacer_work_fd(replacer, node->parent), link_draft_name(&file).text, 0));
     }
     if (result > 0)
         result = replacer_relink(replacer, node, &file);
@@ -132,8 +152,11 @@ int replacer_open(struct replacer **replacer, struct vault *vault, enum time_rul
     opened->reporter = reporter;
     opened->times = times;
     opened->journal.fd = -1;
-    opened->fd = open_work_directory(vault_root_fd(vault));
-    int result = opened->fd < 0 ? opened->fd : journal_open(&opened->journal, vault, opened->fd);
+    int result = open_root_work(opened);
+    if (result == 0)
+        result = journal_open(&opened->journal, vault, opened->work->fd);
+    if (result == 0)
+        result = find_work_directories(opened);
     if (result == 0)
         result = rejoin_links(opened);
     if (result < 0)
@@ -142,15 +165,30 @@ int replacer_open(struct replacer **replacer, struct vault *vault, enum time_rul
     return 0;
 }
 
-static int remove_work_directory(const struct replacer *replacer)
+/* What others have put there does no harm. */
+static int remove_now(void *work_directory)
 {
-    ssize_t twins = sweep(replacer, replacer->links_are_parted ? 2 : 0);
-    if (twins != 0)
-        return twins < 0 ? (int)twins : 0;
-    (void)unlinkat(replacer->fd, JOURNAL_FILE_NAME, 0);
-    int result = backing_sync_directory(replacer->fd);
-    /* What others have put there does no harm. */
-    (void)unlinkat(vault_root_fd(replacer->vault), WORK_DIRECTORY_NAME, AT_REMOVEDIR);
+    const struct work_directory *work = work_directory;
+    int result = errno_result(unlinkat(work->home.fd, WORK_DIRECTORY_NAME, AT_REMOVEDIR));
+    return result == -EACCES ? result : 0;
+}
+
+/* 1 if the root's may go too, 0 if the next run needs them, or a negative errno. */
+static int clear_work_directories(struct replacer *replacer)
+{
+    ssize_t kept = sweep(replacer, replacer->links_are_parted ? 2 : 0);
+    int result = kept < 0 ? (int)kept : 0;
+    for (struct work_directory *work = replacer->work->next; work && kept == 0 && result == 0;
+         work = work->next)
+        result = replacer_change(replacer, &work->home, remove_now, work);
+    return result < 0 ? result : kept == 0;
+}
+
+static int remove_root_work(struct work_directory *work)
+{
+    (void)unlinkat(work->fd, JOURNAL_FILE_NAME, 0);
+    int result = backing_sync_directory(work->fd);
+    (void)remove_now(work);
     return result;
 }
 
@@ -158,10 +196,13 @@ int replacer_close(struct replacer *replacer, int failure)
 {
     int result = replacer_commit(replacer);
     result = failure < 0 ? failure : result;
-    journal_close(&replacer->journal);
     if (result == 0)
-        result = remove_work_directory(replacer);
-    cleanup_descriptor(&replacer->fd);
+        result = clear_work_directories(replacer);
+    journal_close(&replacer->journal);
+    if (result > 0)
+        result = remove_root_work(replacer->work);
+    work_directories_close(replacer->work);
+    far_copies_clear(&replacer->far_copies);
     secret_wipe(replacer->buffer, sizeof replacer->buffer);
     free(replacer);
     return result;

@@ -6,7 +6,7 @@
 
 #include "fs/store/backing.h"
 #include "fs/util/cleanup.h"
-#include "fs/vault/tree/stored_name.h"
+#include "fs/vault/tree/name_tag.h"
 
 int dir_open_root(struct dir *dir, struct vault *vault)
 {

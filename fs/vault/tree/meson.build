@@ -10,6 +10,7 @@ vault_sources += files(
   'listing.c',
   'name_hints.c',
   'name_mark.c',
+  'name_tag.c',
   'pin_set.c',
   'sealed_xattr.c',
   'sealing.c',

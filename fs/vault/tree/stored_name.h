@@ -5,9 +5,7 @@
 #include <limits.h>
 
 #include "fs/vault/tree/dir.h"
-
-/* Every stored name starts with its SIV tag. A long one is the tag alone. */
-#define TAG_LENGTH BASE64_LENGTH(SIV_TAG_SIZE)
+#include "fs/vault/tree/name_tag.h"
 
 struct stored_name {
     char text[NAME_MAX + 1];
@@ -80,5 +78,4 @@ bool has_stored_shape(const char *text);
 /* Whether a name that no sync client has touched can be this long. */
 bool has_stored_length(size_t length);
 
-bool stored_name_tag(uint8_t tag[SIV_TAG_SIZE], const char *text);
 struct side_file_name side_file_name(const char *text);
