@@ -7,6 +7,7 @@ store_sources = files(
   'lock_move.c',
   'move.c',
   'name_probe.c',
+  'store_probe.c',
 )
 
 store_library = static_library('pcastore', store_sources,

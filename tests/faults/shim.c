@@ -1,8 +1,10 @@
 /* Preloaded into pcafs or the key tool, this makes the store under them worse than it is.
  *
  * PCAFS_QUIRKS holds words: no-fallocate, no-locks, no-xattrs, no-links, no-directory-sync,
- * no-sync, no-rename-flags, short-names, interrupted, colliding-inodes, unstable-inodes.
+ * no-sync, no-rename-flags, short-names, interrupted, colliding-inodes, unstable-inodes,
+ * folds-names, cuts-names, hides-names, only-appends.
  * PCAFS_FAULT_PLAN names a file that holds a struct plan, which the test changes as it goes. */
+#include <ctype.h>
 #include <dirent.h>
 #include <dlfcn.h>
 #include <errno.h>
@@ -96,6 +98,14 @@ static int renumber(int result, struct stat64 *status)
     return result;
 }
 
+static void alter_name(char *name)
+{
+    if (has("cuts-names") && strlen(name) > SHORT_NAME_MAX)
+        name[SHORT_NAME_MAX] = '\0';
+    for (char *at = name; has("folds-names") && *at; at++)
+        *at = (char)tolower((unsigned char)*at);
+}
+
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved. */
 
 int openat64(int fd, const char *path, int flags, ...)
@@ -157,7 +167,7 @@ ssize_t pwrite64(int fd, const void *bytes, size_t size, off64_t offset)
     } else if (fails(true)) {
         return -1;
     }
-    return NEXT(pwrite64)(fd, bytes, size, offset);
+    return NEXT(pwrite64)(fd, bytes, size, has("only-appends") ? lseek(fd, 0, SEEK_END) : offset);
 }
 
 int ftruncate64(int fd, off64_t size)
@@ -211,7 +221,13 @@ struct dirent64 *readdir64(DIR *stream)
     static atomic_uint calls;
     if (refuses(has("interrupted") && calls++ % 3 == 0, EINTR) || fails(false))
         return NULL;
-    return NEXT(readdir64)(stream);
+    struct dirent64 *entry;
+    do
+        entry = NEXT(readdir64)(stream);
+    while (entry && has("hides-names") && entry->d_name[0] == '-');
+    if (entry)
+        alter_name(entry->d_name);
+    return entry;
 }
 
 int flock(int fd, int operation)

@@ -4,6 +4,7 @@
 load ../lib/helpers
 load ../lib/keys
 load ../lib/faults
+load ../lib/stores
 
 # Over a pipe, with no network and no sshd.
 use_sshfs() {
@@ -159,6 +160,59 @@ check_inode_numbers() {
     use_exfat
     check_store
     check_inode_numbers
+}
+
+@test "XFS holds a vault" {
+    use_disk xfs
+    check_store
+}
+
+@test "Btrfs holds a vault" {
+    use_disk btrfs
+    check_store
+}
+
+@test "mergerfs holds a vault that is spread over its branches" {
+    use_mergerfs category.create=rand
+    check_store
+    check_inode_numbers
+}
+
+# on_second_branch NAME: moves a directory of the vault's root there.
+on_second_branch() {
+    mkdir -p second/vault
+    mv "first/vault/$(keytool path "$1")" second/vault
+}
+
+@test "on mergerfs, a directory that is replaced or removed leaves nothing on another branch" {
+    use_mergerfs category.create=ff,category.search=newest
+    make_vault
+    mount_vault
+    mkdir "$MNT"/{source,draft,full,old}
+    echo text | tee "$MNT"/{source,full}/file >/dev/null
+    mv "$MNT/source" "$MNT/moved"
+    mv "$MNT/draft" "$MNT/target"
+    mv "$MNT/old" "$MNT/split"
+    for name in target full split; do on_second_branch "$name"; done
+    mkdir "first/vault/$(keytool path split)"
+    remount_vault
+    assert_fails 1 'not empty' mv -T "$MNT/moved" "$MNT/full"
+    mv -T "$MNT/moved" "$MNT/target"
+    rmdir "$MNT/split"
+    remount_vault
+    assert_equal "$(cd "$MNT" && find . | sort | xargs)" '. ./full ./full/file ./target ./target/file'
+}
+
+@test "init refuses a store that would lose or alter names or bytes, and leaves nothing there" {
+    use_shim
+    local -A reasons=([folds-names]='it alters names, for -Shortest' [hides-names]='it loses names'
+        [cuts-names]='cutting them to 143 bytes; try --name-max' [only-appends]='the wrong bytes')
+    for quirk in "${!reasons[@]}"; do
+        PCAFS_QUIRKS=$quirk assert_fails 1 "${reasons[$quirk]}" make_vault
+        [[ ! -e $VAULT ]]
+    done
+    PCAFS_QUIRKS=cuts-names make_vault "$VAULT" --name-max 143
+    assert_equal "$(ls -A "$VAULT")" pcafs.vault
 }
 
 @test "a store without fallocate, locks, xattrs, hard links or directory fsync refuses only those" {

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "fs/store/name_probe.h"
+#include "fs/store/store_probe.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/folder_scan.h"
 #include "fs/util/whole_io.h"
@@ -76,7 +77,8 @@ static bool fill_folder(const char *path, struct keyring *keyring, size_t name_m
         return false;
     int lock_fd = vault_file_lock(root_fd, path, problem);
     bool ok = lock_fd >= 0 && check_empty(root_fd, path, problem) &&
-              set_name_limit(keyring, root_fd, path, name_max, problem);
+              set_name_limit(keyring, root_fd, path, name_max, problem) &&
+              store_probe(root_fd, path, keyring->name_limit + CONFLICT_SUFFIX_ROOM, problem);
     if (ok && !vault_file_save(root_fd, path, keyring, NULL, problem)) {
         (void)unlinkat(root_fd, VAULT_FILE_NAME, 0);
         ok = false;
