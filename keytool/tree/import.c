@@ -6,6 +6,7 @@
 
 #include "crypto/base/bytes.h"
 #include "fs/cli/options.h"
+#include "fs/offline/import/import.h"
 #include "fs/offline/import/source.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/clock.h"

@@ -3,7 +3,7 @@
 
 #include "fs/cli/json.h"
 #include "fs/cli/progress.h"
-#include "fs/offline/import/import.h"
+#include "fs/offline/import/request.h"
 
 struct import_report {
     bool as_json;

@@ -99,8 +99,10 @@ int job_compare_existing(struct job *job)
     result = has_same_shape(job, &stored) ? compare_data(job, &stored) : TRANSFER_DIFFERS;
     if (result == 0)
         return compare_metadata(job, &stored);
+    if (job->blame != IMPORT_NOT_WRITTEN || result == run_error(job->run))
+        return result;
     /* What cannot be read from the vault is not known to be the same. */
-    return job->blame == IMPORT_NOT_WRITTEN && result != -EINTR ? -EEXIST : result;
+    return -EEXIST;
 }
 
 static int verify_content(struct job *job)

@@ -4,7 +4,7 @@
 #include <pthread.h>
 #include <sys/stat.h>
 
-#include "fs/offline/import/import.h"
+#include "fs/offline/import/request.h"
 
 #define DRAFT_PREFIX VAULT_TEMPORARY_PREFIX "import."
 
