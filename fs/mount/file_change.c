@@ -116,8 +116,11 @@ static int truncate_to_nothing(struct mount *mount, struct open_file *open)
         return -EROFS;
     pthread_mutex_lock(&open->lock);
     int result = content_truncate(open->content, 0);
-    if (result == 0)
+    if (result == 0) {
         open_file_drop_draft(open);
+        /* From now on the old header, too, is one that someone else puts there. */
+        result = content_pin_header(open->content);
+    }
     pthread_mutex_unlock(&open->lock);
     return result;
 }

@@ -155,16 +155,16 @@ change_samples() {
     start --format 1
     mount_vault "$VAULT" server --write-key write.key -o keep_keys,shared
     echo bait >server/bait
-    touch server/emptied
+    cp "$(stored bait)" planted
     mount_vault -o shared
-    for name in created emptied; do
-        exec 7>>"$MNT/$name"
-        cat "$(stored bait)" >"$(stored "$name")"
+    for name in created bait; do
+        exec 7>"$MNT/$name"
+        cat planted >"$(stored "$name")"
         echo secret >&7
         exec 7>&-
         assert_encrypted_afresh "$name" 'someone else replaced its header'
         assert_fails 1 'Permission denied' cat "server/$name"
-        assert_equal "$(keytool cat "$name")" $'bait\nsecret'
+        assert_equal "$(keytool cat "$name")" secret
     done
 }
 

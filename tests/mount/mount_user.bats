@@ -135,3 +135,24 @@ assert_as_on_store_for_user() {
     assert_fails 10 'not writable' as_user pcafs vault mnt </dev/null
     refute user_has_mounted
 }
+
+@test "a write-only file in a read-only directory is encrypted afresh, and another's file is refused" {
+    require_root
+    as_user pcafs-keytool add --passfile passphrase vault --recovery-key --label leaver >/dev/null
+    user_mount rw
+    as_user sh -ec 'mkdir mnt/shelf; echo one | tee mnt/theirs >mnt/shelf/file
+        setfattr -n user.note -v kept mnt/shelf/file; chmod 200 mnt/shelf/file; chmod 555 mnt/shelf'
+    as_user pcafs-keytool remove --passfile passphrase vault --label leaver
+    as_user sh -c 'echo two >>mnt/shelf/file'
+    assert_equal "$(as_user stat -c %a mnt/shelf mnt/shelf/file | xargs)" '555 200'
+    as_user chmod 600 mnt/shelf/file
+    assert_equal "$(as_user cat mnt/shelf/file)" $'one\ntwo'
+    assert_equal "$(as_user getfattr --only-values -n user.note mnt/shelf/file)" kept
+
+    chmod 666 "$(stored theirs)"
+    chown 12 "$(stored theirs)"
+    assert_fails 1 'Operation not permitted' as_user tee -a mnt/theirs <<<two
+    assert_contains "$(<"$RECORDS/user.log")" 'write it once as its owner, or write to a copy'
+    assert_equal "$(as_user cat mnt/theirs)" one
+    user_unmount
+}

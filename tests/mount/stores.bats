@@ -94,6 +94,17 @@ check_key_tool() {
     keytool cat tree/file-300000 | cmp - tree/file-300000
 }
 
+# A draft takes a file's place: under a write key, and then for a member.
+check_drafts() {
+    keytool write-key -o write.key
+    remount_vault --write-key write.key
+    echo old >"$MNT/dump"
+    dd of="$MNT/dump" conv=notrunc status=none <<<newer
+    remount_vault
+    echo more >>"$MNT/dump"
+    assert_equal "$(cat "$MNT/dump")" $'newer\nmore'
+}
+
 check_store() {
     make_vault
     await_uploads
@@ -128,6 +139,7 @@ check_inode_numbers() {
     use_sshfs
     check_store
     check_inode_numbers
+    check_drafts
 }
 
 @test "rclone mount holds a vault" {
@@ -160,6 +172,7 @@ check_inode_numbers() {
     use_exfat
     check_store
     check_inode_numbers
+    check_drafts
 }
 
 @test "XFS holds a vault" {
