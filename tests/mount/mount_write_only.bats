@@ -123,8 +123,7 @@ daemon_has_closed() {
         save_secrets "$mode"
         echo "plaintext $(head -c 32 source | od -An -tx1 | tr -d ' \n')" >>secrets
         assert_equal "$(found_in source)" plaintext
-        found_in before >found
-        [[ ! -s found ]]
+        assert_prints_nothing found_in before
         cut -d ' ' -f 2 secrets | python3 -c 'import sys
 sys.stdout.buffer.write(bytes.fromhex(sys.stdin.read()))' >all
         assert_contains "$(found_in all)" ' e '
