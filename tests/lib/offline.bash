@@ -161,6 +161,7 @@ killed_at() {
     assert_status 137
 }
 
+# The machine forgets the later revisions too, or it would refuse the saved one as older.
 restore_vault() {
     rm -rf "$VAULT"
     cp -a "$WORK/saved" "$VAULT"
