@@ -77,7 +77,7 @@ static int check_capability(const struct metadata *metadata, struct span value)
         return result;
     struct salvage file;
     struct content_view view;
-    struct span stored;
+    struct span stored = {"", 0};
     result = metadata->content
                  ? content_view_take(&view, metadata->content)
                  : attributes_open_holder(&file, &view, metadata->vault, metadata->stored);
