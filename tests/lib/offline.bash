@@ -163,7 +163,7 @@ killed_at() {
 
 # The machine forgets the later revisions too, or it would refuse the saved one as older.
 restore_vault() {
-    rm -rf "$VAULT"
+    rm -rf "$VAULT" "$XDG_STATE_HOME"
     cp -a "$WORK/saved" "$VAULT"
 }
 
