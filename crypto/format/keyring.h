@@ -1,6 +1,10 @@
-/* A vault's secrets and members, in memory. See docs/format.md. */
+/* A vault's secrets and members, in memory. See docs/format.md.
+ *
+ * No branch or address depends on a seed or a secret. The time does depend on counts, numbers and
+ * labels. Outputs must not overlap inputs. One thread uses a keyring at a time. */
 #pragma once
 
+#include "crypto/base/must_check.h"
 #include "crypto/format/header.h"
 #include "crypto/format/name.h"
 #include "crypto/format/sealed_seed.h"
@@ -82,34 +86,35 @@ struct keyring *keyring_alloc(void);
  * 1 to VAULT_FORMAT_MAX. NULL on failure. */
 struct keyring *keyring_new(unsigned format);
 
-/* Wipes it. Accepts NULL. */
+/* Wipes and frees it, with its members' public keys. Accepts NULL. */
 void keyring_free(struct keyring *keyring);
 
 /* Neither is for an empty keyring. The format is that of the newest generation. */
 const struct generation *keyring_newest(const struct keyring *keyring);
 unsigned keyring_format(const struct keyring *keyring);
 
-/* Each is constant-time, and false only if OpenSSL fails. */
-bool generation_token(struct token *token, const struct generation *generation);
-bool generation_mark(struct mark *mark, const struct generation *generation);
-bool keyring_revision_mark(struct mark *mark, const struct keyring *keyring);
+/* Each is false only if OpenSSL fails, and then its output is undefined. A token is secret, and a
+ * mark is not. */
+MUST_CHECK bool generation_token(struct token *token, const struct generation *generation);
+MUST_CHECK bool generation_mark(struct mark *mark, const struct generation *generation);
+MUST_CHECK bool keyring_revision_mark(struct mark *mark, const struct keyring *keyring);
 
 /* Compares the numbers and, in constant time, the keys. */
 bool generation_equal(const struct generation *a, const struct generation *b);
 
 /* Whether the marked generation or revision is the keyring's own, or one of its ancestors. The time
  * shows its place in the list, and nothing of the tokens. */
-bool keyring_descends_from(const struct keyring *keyring, const struct mark *mark);
+MUST_CHECK bool keyring_descends_from(const struct keyring *keyring, const struct mark *mark);
 
 /* Each of these three makes the next revision, or gives VERDICT_OVER_LIMIT or VERDICT_FAILED, and
  * then the keyring is of no use. The first adds a generation. */
-enum verdict keyring_rotate(struct keyring *keyring);
+MUST_CHECK enum verdict keyring_rotate(struct keyring *keyring);
 
 /* Adds a generation of format 2. Format 1 kept no record of removals, so all others are exposed. */
-enum verdict keyring_upgrade(struct keyring *keyring);
+MUST_CHECK enum verdict keyring_upgrade(struct keyring *keyring);
 
 /* Adds no generation. Only for format 2. */
-enum verdict keyring_revise(struct keyring *keyring);
+MUST_CHECK enum verdict keyring_revise(struct keyring *keyring);
 
 /* Notes that someone who knows all its generations has stopped being a member, at a time in
  * nanoseconds since 1970, or 0 if that is not known. Rotate afterwards to shut them out. */
@@ -120,19 +125,20 @@ void keyring_expose(struct keyring *keyring, uint64_t time);
  * rotates, into the higher of the two formats. It fails as keyring_rotate() does, and with
  * VERDICT_DAMAGED if the other has fewer distinct tokens than it must, or so many that less than
  * half of LINEAGE_MAX would be left. */
-enum verdict keyring_merge(struct keyring *keyring, const struct keyring *other);
+MUST_CHECK enum verdict keyring_merge(struct keyring *keyring, const struct keyring *other);
 
 /* Moves a generation other than the newest to the retired ones. VERDICT_OVER_LIMIT or
  * VERDICT_FAILED leave the keyring as it was. */
-enum verdict keyring_retire(struct keyring *keyring, size_t index);
+MUST_CHECK enum verdict keyring_retire(struct keyring *keyring, size_t index);
 
 /* Moves a retired generation back. VERDICT_OVER_LIMIT leaves the keyring as it was. */
-enum verdict keyring_restore(struct keyring *keyring, size_t retired_index);
+MUST_CHECK enum verdict keyring_restore(struct keyring *keyring, size_t retired_index);
 
 /* Wipes all the retired generations, and keeps their tokens. */
 void keyring_destroy_retired(struct keyring *keyring);
 
-/* NULL if there is none. */
+/* Each returns a member within the keyring, valid until one is removed, or NULL if there is
+ * none. */
 struct member *keyring_find_label(struct keyring *keyring, const char *label);
 struct member *keyring_find_key(struct keyring *keyring, const uint8_t key_hash[HASH_SIZE]);
 

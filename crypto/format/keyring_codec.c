@@ -168,7 +168,8 @@ static enum verdict decode_retired(struct keyring *keyring, struct reader *reade
 
 static enum verdict decode_tokens(struct keyring *keyring, struct reader *reader)
 {
-    /* Each number has had a token, so numbers cannot overflow. */
+    /* There is a token for every generation number so far, so the limit on tokens also keeps the
+     * numbers from overflowing. */
     uint32_t count = take_le32(reader);
     if (count < keyring_newest(keyring)->number || count > LINEAGE_MAX)
         return VERDICT_DAMAGED;

@@ -89,7 +89,8 @@ static bool merge_tokens(struct keyring *keyring, const struct keyring *other)
 {
     if (!keyring_reserve_tokens(keyring, other->token_count))
         return false;
-    /* Searching those just taken too would let the other's count alone cost quadratic time. */
+    /* Only our original tokens are searched. Searching the added ones too would let a forged
+     * keyring with many tokens cost quadratic time. */
     size_t own_count = keyring->token_count;
     for (size_t i = 0; i < other->token_count; i++)
         if (token_index(keyring->tokens, own_count, &other->tokens[i], i) == own_count)
@@ -181,7 +182,8 @@ enum verdict keyring_merge(struct keyring *keyring, const struct keyring *other)
         return verdict;
     if (!restore_shared_numbers(keyring))
         return VERDICT_OVER_LIMIT;
-    /* The other made up its count by repeating our tokens. No reader would accept the result. */
+    /* The other keyring reached its number of tokens by repeating some. No reader would accept the
+     * merged one. */
     if (keyring->token_count < keyring_newest(keyring)->number)
         return VERDICT_DAMAGED;
     /* A former member's forgery must not use up the rotations that shut members out. */

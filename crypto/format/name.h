@@ -1,5 +1,8 @@
-/* All that is sealed under the name secret: names, pins, link targets and extended attributes.
- * See docs/format.md. */
+/* All that is sealed under the name secret: names, pins, link targets and extended attributes. See
+ * docs/format.md.
+ *
+ * Keys are handled in constant time, but the time depends on the lengths of the texts. Buffers must
+ * not overlap. Every bool is also false if memory or OpenSSL fails. */
 #pragma once
 
 #include <stdbool.h>
@@ -7,6 +10,7 @@
 #include <stdint.h>
 
 #include "crypto/base/base64.h"
+#include "crypto/base/must_check.h"
 #include "crypto/format/siv.h"
 
 #define NAME_SECRET_SIZE 32
@@ -15,9 +19,13 @@
 /* Any number of threads may use it at once. */
 struct name_cipher;
 
+/* Derives the keys, and keeps its own copy of the secret. NULL if memory or OpenSSL fails. */
 struct name_cipher *name_cipher_new(const uint8_t secret[NAME_SECRET_SIZE]);
+
+/* Wipes the keys, and frees the cipher. Accepts NULL. */
 void name_cipher_free(struct name_cipher *cipher);
 
+/* The DIRECTORY_IV_SIZE bytes of the root directory's IV. They last as long as the cipher. */
 const uint8_t *name_root_iv(const struct name_cipher *cipher);
 
 #define NAME_PLAIN_MAX ((size_t)255)
@@ -30,11 +38,14 @@ struct sealed_name {
     uint8_t bytes[NAME_SEALED_MAX];
 };
 
-/* A name has 1 to 255 bytes and no slash, and is neither "." nor "..". Both refuse any other. */
-bool name_seal(const struct name_cipher *cipher, struct sealed_name *sealed,
-               const uint8_t iv[DIRECTORY_IV_SIZE], const char *name);
-bool name_open(const struct name_cipher *cipher, char name[NAME_PLAIN_MAX + 1],
-               const uint8_t iv[DIRECTORY_IV_SIZE], const struct sealed_name *sealed);
+/* A name has 1 to 255 bytes and no slash, and is neither "." nor "..". False for any other, and
+ * then sealed is undefined. The same name and IV always give the same bytes. */
+MUST_CHECK bool name_seal(const struct name_cipher *cipher, struct sealed_name *sealed,
+                          const uint8_t iv[DIRECTORY_IV_SIZE], const char *name);
+
+/* False, with name unchanged, unless sealed is authentic under this IV and holds a valid name. */
+MUST_CHECK bool name_open(const struct name_cipher *cipher, char name[NAME_PLAIN_MAX + 1],
+                          const uint8_t iv[DIRECTORY_IV_SIZE], const struct sealed_name *sealed);
 
 /* What name_open() would give under the right IV, for a name whose IV is lost. The result obeys the
  * rules for names, but is not authentic: show it only with a mark that says so. False, with name
@@ -45,18 +56,20 @@ MUST_CHECK bool name_decrypt_unverified(const struct name_cipher *cipher,
 
 #define PIN_SIZE (SIV_TAG_SIZE + DIRECTORY_IV_SIZE)
 
-bool pin_seal(const struct name_cipher *cipher, uint8_t pin[PIN_SIZE],
-              const uint8_t iv[DIRECTORY_IV_SIZE]);
-bool pin_open(const struct name_cipher *cipher, uint8_t iv[DIRECTORY_IV_SIZE],
-              const uint8_t pin[PIN_SIZE]);
+/* Seals a directory's IV. After a failure the pin is undefined. */
+MUST_CHECK bool pin_seal(const struct name_cipher *cipher, uint8_t pin[PIN_SIZE],
+                         const uint8_t iv[DIRECTORY_IV_SIZE]);
+
+/* False, with iv zeroed, if the pin is not authentic. */
+MUST_CHECK bool pin_open(const struct name_cipher *cipher, uint8_t iv[DIRECTORY_IV_SIZE],
+                         const uint8_t pin[PIN_SIZE]);
 
 /* The format 1 keys for the calls below. They last as long as the cipher. Those of format 2 are in
  * generation_keys.h. */
 const struct siv *name_link_key(const struct name_cipher *cipher);
 const struct siv *name_xattr_key(const struct name_cipher *cipher);
 
-/* Link targets and attribute values start with a fresh nonce, so that equal ones differ. In the
- * calls below no buffers may overlap, and the time depends on the lengths of the texts. */
+/* Link targets and attribute values start with a fresh nonce, so that equal ones differ. */
 #define NAME_NONCE_SIZE ((size_t)16)
 #define LINK_OVERHEAD (NAME_NONCE_SIZE + SIV_TAG_SIZE)
 #define LINK_STORED_MAX ((size_t)4095)

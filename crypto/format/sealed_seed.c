@@ -10,7 +10,8 @@
 #define PASSES_MAX 256U
 #define LANES_MAX 16U
 #define SETTINGS_MAX 8U
-/* The sum of memory times passes, over all settings: seconds, not minutes. */
+/* Limits the sum of memory times passes over all settings, so that an untrusted file can cost
+ * seconds but not minutes. */
 #define WORK_KIB_MAX ((uint64_t)16 * 1024 * 1024)
 
 _Static_assert(sizeof(struct sealed_seed) == 76, "no padding");

@@ -1,7 +1,11 @@
 /* The bytes of pcafs.vault: a small head, then each member's sealed public key. Opening a vault
- * takes only the head. See docs/format.md. */
+ * takes only the head. See docs/format.md.
+ *
+ * Keys are handled in constant time. The time does depend on sizes, counts and which slot opens.
+ * Outputs must not overlap inputs. */
 #pragma once
 
+#include "crypto/base/must_check.h"
 #include "crypto/format/keyring.h"
 #include "crypto/format/slot.h"
 
@@ -33,34 +37,48 @@ struct vault_file {
     struct vault_entry entries[MEMBER_MAX];
 };
 
-/* From the first VAULT_FILE_FIXED_SIZE bytes, or as many as there are. */
-enum verdict vault_file_head_size(size_t *head_size, const uint8_t *bytes, size_t size);
+/* Reads the size of the head from the first VAULT_FILE_FIXED_SIZE bytes, or as many as there are.
+ * On VERDICT_OK it is at most VAULT_HEAD_MAX, and otherwise undefined. */
+MUST_CHECK enum verdict vault_file_head_size(size_t *head_size, const uint8_t *bytes, size_t size);
 
-/* Checks the head's checksum, form and limits. bytes may go on past the head. */
-enum verdict vault_file_parse(struct vault_file *file, const uint8_t *bytes, size_t size);
+/* Checks the head's checksum, form and limits, which needs no key. bytes may go on past the head,
+ * and must outlive *file. After a failure *file is undefined. */
+MUST_CHECK enum verdict vault_file_parse(struct vault_file *file, const uint8_t *bytes,
+                                         size_t size);
 
-/* Checks the entry's key_size bytes at key_offset against their digest. */
-enum verdict vault_entry_check_key(const struct vault_entry *entry, const uint8_t *sealed_key);
+/* Checks sealed_key, the entry's key_size bytes from key_offset, against their digest. That finds
+ * damage but not forgery. */
+MUST_CHECK enum verdict vault_entry_check_key(const struct vault_entry *entry,
+                                              const uint8_t *sealed_key);
 
-/* Returns their number. */
+/* Points seeds at the sealed seeds of the passphrase members, within the head, and returns their
+ * number. */
 size_t vault_file_sealed_seeds(const struct vault_file *file,
                                const struct sealed_seed *seeds[MEMBER_MAX]);
 
-/* Whether the head was written with this as its newest generation's secret. */
-bool vault_file_is_of_generation(const struct vault_file *file,
-                                 const uint8_t secret[GENERATION_SECRET_SIZE]);
+/* Whether the head was written with this as its newest generation's secret. False also if OpenSSL
+ * fails. */
+MUST_CHECK bool vault_file_is_of_generation(const struct vault_file *file,
+                                            const uint8_t secret[GENERATION_SECRET_SIZE]);
 
-/* Finds the identity's slot, and the file key in it. */
-enum verdict vault_file_find_key(uint8_t file_key[SLOT_KEY_SIZE], const struct vault_file *file,
-                                 const struct identity *identity);
+/* Finds the identity's slot, and writes the file key in it, which the caller wipes.
+ * VERDICT_WRONG_KEY if there is none. After a failure file_key is zeroed or untouched. */
+MUST_CHECK enum verdict vault_file_find_key(uint8_t file_key[SLOT_KEY_SIZE],
+                                            const struct vault_file *file,
+                                            const struct identity *identity);
 
-/* Authenticates the head, and fills an empty keyring with all but the public keys. */
-enum verdict vault_file_open(struct keyring *keyring, const struct vault_file *file,
-                             const uint8_t file_key[SLOT_KEY_SIZE]);
+/* Authenticates the head, and fills an empty keyring with all but the public keys. After a failure
+ * the keyring is only good for keyring_free(). */
+MUST_CHECK enum verdict vault_file_open(struct keyring *keyring, const struct vault_file *file,
+                                        const uint8_t file_key[SLOT_KEY_SIZE]);
 
-/* Gives a member of that keyring its public key. VERDICT_NEWER for a member of unknown kind. */
-enum verdict vault_file_open_key(struct member *member, const struct vault_entry *entry,
-                                 const uint8_t *sealed_key, const uint8_t file_key[SLOT_KEY_SIZE]);
+/* Authenticates the entry's key_size bytes of sealed_key, and gives a member of that keyring its
+ * public key. VERDICT_NEWER for a member of unknown kind. After a failure the member may own a key
+ * that must not be used. */
+MUST_CHECK enum verdict vault_file_open_key(struct member *member, const struct vault_entry *entry,
+                                            const uint8_t *sealed_key,
+                                            const uint8_t file_key[SLOT_KEY_SIZE]);
 
-/* A whole file, under a fresh file key. Each member needs its public key. The caller frees it. */
+/* Returns a whole file of *size bytes, under a fresh file key, for free(). Each member needs its
+ * public key. NULL if one of those is unusable, or memory or OpenSSL fails. */
 uint8_t *vault_file_seal(size_t *size, const struct keyring *keyring);

@@ -82,7 +82,7 @@ bool key_file_read(struct key_file *file, const char *path, struct problem *prob
     return verdict == VERDICT_OK;
 }
 
-/* A sealed key passes for a secret one. */
+/* Reads a key of the wanted kind. A sealed key is accepted where a secret key is wanted. */
 static bool read_kind(struct key_file *file, const char *path, enum key_kind wanted,
                       struct problem *problem)
 {

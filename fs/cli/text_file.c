@@ -117,7 +117,8 @@ int text_file_read_fd(struct text_file *file, int fd, enum text_extent extent, s
 {
     *file = (struct text_file){0};
     struct raw raw = {0};
-    /* Room for ASCII in UTF-16 with a mark and CRLF, and for one more unit to show an excess. */
+    /* The raw limit has room for limit ASCII characters in UTF-16, a byte-order mark and a CRLF,
+     * and for one more unit, which shows that the text is too long. */
     int result = read_raw(&raw, fd, extent, 2 * (limit + 4));
     if (result == 0)
         result = decode(file, &raw);

@@ -8,7 +8,8 @@
 struct check {
     struct vault *vault;
     struct reporter *reporter;
-    /* For the walk's own findings, which wait for those of earlier files. */
+    /* Findings of the walk itself. They are held back until those of earlier files are out, so that
+     * the report keeps the order of the walk. */
     struct reporter in_order;
     struct check_pool *pool;
     struct tally *tally;

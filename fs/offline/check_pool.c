@@ -59,7 +59,8 @@ static struct job *find_work(struct check_pool *pool)
     return NULL;
 }
 
-/* This and the next are called with the lock, and give it up while they work. */
+/* This function and the next are called with the pool's lock held, and release it while they
+ * work. */
 static int unlock_file(struct check_pool *pool, struct job *job)
 {
     job->is_started = true;

@@ -15,7 +15,7 @@
 #include "fs/util/unique_name.h"
 #include "fs/vault/tree/xattr.h"
 
-/* Ends an entry's export, whose reason has been reported. */
+/* A result that is no error: the entry is skipped, and the reason has been reported. */
 #define LEFT_OUT 1
 
 struct output_level {
@@ -31,7 +31,8 @@ struct exporter {
     /* The directory being filled. Those above it are closed, and private until they are left. */
     int fd;
     struct output_level *level;
-    /* Entries are made here. One with hard links keeps its name here until the end. */
+    /* A temporary folder in which entries are made before they are moved into place. A file with
+     * hard links keeps a name there until the end, for its other links to be made from. */
     char *stage_name;
     int stage_fd;
     int file_fd;
@@ -151,7 +152,7 @@ static int stage(struct exporter *exporter, const struct walked *node, struct sa
     return result;
 }
 
-/* Where there are no hard links, each gets a copy. */
+/* If the target file system has no hard links, each link becomes a copy. */
 static int export_entry(struct exporter *exporter, const struct walked *node, const char *name)
 {
     AUTO_SALVAGE struct salvage file = SALVAGE_CLOSED;

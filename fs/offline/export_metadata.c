@@ -78,7 +78,8 @@ static void export_xattrs(const struct metadata_export *export)
     report_error(export->reporter, export->node, DAMAGE_UNREADABLE, result);
 }
 
-/* Only root's failure to give a file away is one. */
+/* Only root can give a file away, so a failed chown() is an error only for root. A set-ID bit is
+ * dropped unless its user or group could be set. */
 static int set_owner(struct place place, const struct stat *wanted)
 {
     bool is_root = geteuid() == 0;
@@ -117,7 +118,8 @@ void export_metadata(const struct metadata_export *export)
     int timed = times_set_rewritten(export->place, &node->status, TIMES_KEEP);
     if (result == 0)
         result = owned < 0 ? owned : timed;
-    /* The top may be a folder that is not ours, such as that of a disk. */
+    /* The export's top folder may belong to someone else, as the root of a disk does, so a failure
+     * there is not reported. */
     if (node->depth > 0)
         report_error(export->reporter, node, FAILURE_METADATA, result);
 }

@@ -6,7 +6,7 @@
 
 static struct flock describe(enum lock_byte byte, short type)
 {
-    /* Two apart, so that the kernel does not merge neighbours. */
+    /* The lock bytes lie two apart, so that the kernel does not merge the locks of neighbours. */
     return (struct flock){.l_type = type,
                           .l_whence = SEEK_SET,
                           .l_start = LOCK_BYTES_START + 2 * ((int64_t)byte + 1),

@@ -10,7 +10,7 @@ struct hard_link {
     char name[NAME_MAX + 1];
 };
 
-/* Start it as zero. */
+/* Start it zeroed. */
 struct hard_links {
     size_t count;
     struct hard_link *all;

@@ -17,14 +17,14 @@ struct request {
 };
 
 struct addition {
-    struct recruit recruit;
+    struct enrolment enrolment;
     char fingerprint[FINGERPRINT_TEXT_SIZE];
 };
 
 static enum edit_result add_member(struct keyring *keyring, void *context, struct problem *problem)
 {
     struct addition *addition = context;
-    if (!members_add(keyring, addition->recruit.member, NULL, problem))
+    if (!members_add(keyring, addition->enrolment.member, NULL, problem))
         return EDIT_FAILED;
     if (!fingerprint_text(addition->fingerprint,
                           keyring->members[keyring->member_count - 1].key_hash))
@@ -33,32 +33,33 @@ static enum edit_result add_member(struct keyring *keyring, void *context, struc
 }
 
 /* The label is checked before the prompt, and again under the lock. */
-static bool ask_for_passphrase(struct recruit *recruit, const struct vault *vault,
+static bool ask_for_passphrase(struct enrolment *enrolment, const struct vault *vault,
                                const struct request *request, struct problem *problem)
 {
     struct keyring *keyring = vault_read_keyring(vault, problem);
     bool unused = keyring && label_check_unused(keyring, request->label, problem);
     keyring_free(keyring);
-    return unused && recruit_with_passphrase(recruit, request->label, &request->source,
-                                             request->cost, problem);
+    return unused && enrolment_with_passphrase(enrolment, request->label, &request->source,
+                                               request->cost, problem);
 }
 
 static bool add(struct addition *addition, const struct request *request, struct problem *problem)
 {
-    struct recruit *recruit = &addition->recruit;
+    struct enrolment *enrolment = &addition->enrolment;
     if (request->recipient &&
-        !recruit_with_key_file(recruit, request->label, request->recipient, problem))
+        !enrolment_with_key_file(enrolment, request->label, request->recipient, problem))
         return false;
-    if (request->recovery_key && !recruit_for_recovery(recruit, request->label, problem))
+    if (request->recovery_key && !enrolment_for_recovery(enrolment, request->label, problem))
         return false;
     struct vault *vault = keyholder_unlock(&request->holder, VAULT_MUST_WRITE, problem);
-    bool ok = vault && (recruit->member || ask_for_passphrase(recruit, vault, request, problem)) &&
+    bool ok = vault &&
+              (enrolment->member || ask_for_passphrase(enrolment, vault, request, problem)) &&
               vault_change(vault, add_member, addition, problem);
     vault_close(vault);
     if (!ok)
         return false;
     log_line("added \"%s\" with the fingerprint %s", request->label, addition->fingerprint);
-    return !request->recovery_key || recovery_key_print(recruit, request->label, problem);
+    return !request->recovery_key || recovery_key_print(enrolment, request->label, problem);
 }
 
 static bool settle_label(struct request *request, struct problem *problem)
@@ -106,6 +107,6 @@ bool command_add(int argc, char **argv, struct problem *problem)
             "give only one of --recipient, --recovery-key, --new-passfile and --new-extpass");
     struct addition addition = {0};
     bool ok = settle_label(&request, problem) && add(&addition, &request, problem);
-    recruit_free(&addition.recruit);
+    enrolment_free(&addition.enrolment);
     return ok;
 }

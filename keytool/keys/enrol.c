@@ -35,44 +35,45 @@ void label_of_key_file(char label[LABEL_MAX + 1], const char *path)
         *dot = '\0';
 }
 
-bool recruit_with_passphrase(struct recruit *recruit, const char *label,
-                             const struct passphrase_source *source, struct kdf_cost cost,
+bool enrolment_with_passphrase(struct enrolment *enrolment, const char *label,
+                               const struct passphrase_source *source, struct kdf_cost cost,
+                               struct problem *problem)
+{
+    enrolment->passphrase = passphrase_read_new(source, "New passphrase", problem);
+    if (!enrolment->passphrase)
+        return false;
+    struct span passphrase = {enrolment->passphrase->bytes, enrolment->passphrase->size};
+    enrolment->member = new_member_with_passphrase(label, passphrase, cost, problem);
+    return enrolment->member != NULL;
+}
+
+bool enrolment_with_key_file(struct enrolment *enrolment, const char *label, const char *path,
                              struct problem *problem)
 {
-    recruit->passphrase = passphrase_read_new(source, "New passphrase", problem);
-    if (!recruit->passphrase)
-        return false;
-    struct span passphrase = {recruit->passphrase->bytes, recruit->passphrase->size};
-    recruit->member = new_member_with_passphrase(label, passphrase, cost, problem);
-    return recruit->member != NULL;
-}
-
-bool recruit_with_key_file(struct recruit *recruit, const char *label, const char *path,
-                           struct problem *problem)
-{
     struct public_key *key = key_file_read_public(path, problem);
-    recruit->member = key ? new_member_with_key(label, key, problem) : NULL;
-    return recruit->member != NULL;
+    enrolment->member = key ? new_member_with_key(label, key, problem) : NULL;
+    return enrolment->member != NULL;
 }
 
-bool recruit_for_recovery(struct recruit *recruit, const char *label, struct problem *problem)
+bool enrolment_for_recovery(struct enrolment *enrolment, const char *label, struct problem *problem)
 {
-    recruit->member = new_member_for_recovery(label, problem);
-    return recruit->member != NULL;
+    enrolment->member = new_member_for_recovery(label, problem);
+    return enrolment->member != NULL;
 }
 
-void recruit_free(struct recruit *recruit)
+void enrolment_free(struct enrolment *enrolment)
 {
-    new_member_free(recruit->member);
-    passphrase_free(recruit->passphrase);
+    new_member_free(enrolment->member);
+    passphrase_free(enrolment->passphrase);
 }
 
-bool recovery_key_print(const struct recruit *recruit, const char *label, struct problem *problem)
+bool recovery_key_print(const struct enrolment *enrolment, const char *label,
+                        struct problem *problem)
 {
     log_line("the recovery key opens everything, and is shown only now; write it down and keep it "
              "away from the vault:");
     char text[RECOVERY_TEXT_SIZE];
-    bool ok = recovery_encode(text, new_member_seed(recruit->member));
+    bool ok = recovery_encode(text, new_member_seed(enrolment->member));
     text[sizeof text - 1] = '\n';
     /* This bypasses stdio, whose buffer would keep a copy. */
     int result = ok ? write_fully(STDOUT_FILENO, text, sizeof text) : -ENOMEM;

@@ -23,19 +23,22 @@ bool kdf_cost_parse(struct kdf_cost *cost, const char *text, struct problem *pro
 /* The file's base name, without ".pub". */
 void label_of_key_file(char label[LABEL_MAX + 1], const char *path);
 
-/* A member, and the passphrase that it needs until it has been added. Start it as zero. */
-struct recruit {
+/* A member that is about to be added, and the passphrase that it needs until then. Start it
+ * zeroed. */
+struct enrolment {
     struct new_member *member;
     struct passphrase *passphrase;
 };
 
-bool recruit_with_passphrase(struct recruit *recruit, const char *label,
-                             const struct passphrase_source *source, struct kdf_cost cost,
+bool enrolment_with_passphrase(struct enrolment *enrolment, const char *label,
+                               const struct passphrase_source *source, struct kdf_cost cost,
+                               struct problem *problem);
+bool enrolment_with_key_file(struct enrolment *enrolment, const char *label, const char *path,
                              struct problem *problem);
-bool recruit_with_key_file(struct recruit *recruit, const char *label, const char *path,
-                           struct problem *problem);
-bool recruit_for_recovery(struct recruit *recruit, const char *label, struct problem *problem);
-void recruit_free(struct recruit *recruit);
+bool enrolment_for_recovery(struct enrolment *enrolment, const char *label,
+                            struct problem *problem);
+void enrolment_free(struct enrolment *enrolment);
 
 /* The key alone goes to standard output. */
-bool recovery_key_print(const struct recruit *recruit, const char *label, struct problem *problem);
+bool recovery_key_print(const struct enrolment *enrolment, const char *label,
+                        struct problem *problem);

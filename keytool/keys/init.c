@@ -22,81 +22,82 @@ struct request {
     uint64_t format;
 };
 
-struct founders {
+struct first_members {
     size_t count;
-    struct recruit recruits[MEMBER_MAX];
+    struct enrolment enrolments[MEMBER_MAX];
     char labels[MEMBER_MAX][LABEL_MAX + 1];
 };
 
-static bool label_taken(const struct founders *founders, const char *label)
+static bool label_taken(const struct first_members *first, const char *label)
 {
-    for (size_t i = 0; i < founders->count; i++)
-        if (strcmp(founders->labels[i], label) == 0)
+    for (size_t i = 0; i < first->count; i++)
+        if (strcmp(first->labels[i], label) == 0)
             return true;
     return false;
 }
 
-/* Makes room for one more. Two key files may have one base name, so the second gets a number. */
-static const char *next_label(struct founders *founders, const char *wanted)
+/* Adds a member's label, and returns it. Two key files may have the same base name, so the second
+ * gets a number. */
+static const char *next_label(struct first_members *first, const char *wanted)
 {
-    char *label = founders->labels[founders->count];
+    char *label = first->labels[first->count];
     (void)snprintf(label, LABEL_MAX + 1, "%s", wanted);
-    for (unsigned number = 2; label_taken(founders, label); number++)
+    for (unsigned number = 2; label_taken(first, label); number++)
         (void)snprintf(label, LABEL_MAX + 1, "%.240s-%u", wanted, number);
-    founders->count++;
+    first->count++;
     return label;
 }
 
-static struct recruit *last_recruit(struct founders *founders)
+static struct enrolment *last_enrolment(struct first_members *first)
 {
-    return &founders->recruits[founders->count - 1];
+    return &first->enrolments[first->count - 1];
 }
 
-static bool gather(struct founders *founders, struct request *request, struct problem *problem)
+static bool gather(struct first_members *first, struct request *request, struct problem *problem)
 {
     const struct passphrase_source *source = &request->source;
     bool is_scripted = source->file || source->command;
     bool has_passphrase = is_scripted || request->recipients.count == 0;
     const char *owner = NULL;
     if (has_passphrase)
-        owner = next_label(founders, request->label ? request->label : "owner");
+        owner = next_label(first, request->label ? request->label : "owner");
     for (size_t i = 0; i < request->recipients.count; i++) {
         const char *path = request->recipients.items[i];
         char base[LABEL_MAX + 1];
         label_of_key_file(base, path);
         const char *label =
-            next_label(founders, founders->count == 0 && request->label ? request->label : base);
-        if (!recruit_with_key_file(last_recruit(founders), label, path, problem))
+            next_label(first, first->count == 0 && request->label ? request->label : base);
+        if (!enrolment_with_key_file(last_enrolment(first), label, path, problem))
             return false;
     }
     if (has_passphrase &&
-        !recruit_with_passphrase(&founders->recruits[0], owner, source, request->cost, problem))
+        !enrolment_with_passphrase(&first->enrolments[0], owner, source, request->cost, problem))
         return false;
-    /* Only one who has just typed a passphrase is there to answer. */
+    /* A recovery key is offered only if a passphrase was just typed at a terminal, so that no
+     * script meets the question. */
     if (!request->recovery_key && has_passphrase && !is_scripted && isatty(STDIN_FILENO) &&
         isatty(STDOUT_FILENO))
         request->recovery_key =
             question_ask("Make a recovery key, in case the passphrase is lost?", true);
     if (!request->recovery_key)
         return true;
-    const char *label = next_label(founders, RECOVERY_LABEL);
-    return recruit_for_recovery(last_recruit(founders), label, problem);
+    const char *label = next_label(first, RECOVERY_LABEL);
+    return enrolment_for_recovery(last_enrolment(first), label, problem);
 }
 
-static bool create(struct founders *founders, const struct request *request,
+static bool create(struct first_members *first, const struct request *request,
                    struct problem *problem)
 {
     struct new_member *members[MEMBER_MAX];
-    for (size_t i = 0; i < founders->count; i++)
-        members[i] = founders->recruits[i].member;
-    if (!vault_create(request->folder, members, founders->count, (size_t)request->name_max,
+    for (size_t i = 0; i < first->count; i++)
+        members[i] = first->enrolments[i].member;
+    if (!vault_create(request->folder, members, first->count, (size_t)request->name_max,
                       (unsigned)request->format, problem))
         return false;
     log_line("created the vault; back up %s/" VAULT_FILE_NAME ", as no file opens without it",
              request->folder);
     return !request->recovery_key ||
-           recovery_key_print(last_recruit(founders), founders->labels[founders->count - 1],
-                              problem);
+           recovery_key_print(last_enrolment(first), first->labels[first->count - 1], problem);
 }
 
 static bool parse(struct request *request, int argc, char **argv, struct problem *problem)
@@ -151,11 +152,11 @@ bool command_init(int argc, char **argv, struct problem *problem)
     if (!vault_check_new(request.folder, problem) ||
         !confirm_if_inside_vault(request.folder, problem))
         return false;
-    AUTO_FREE struct founders *founders = calloc(1, sizeof *founders);
-    if (!founders)
+    AUTO_FREE struct first_members *first = calloc(1, sizeof *first);
+    if (!first)
         return fail(problem, STATUS_FAILED, "out of memory");
-    bool ok = gather(founders, &request, problem) && create(founders, &request, problem);
-    for (size_t i = 0; i < founders->count; i++)
-        recruit_free(&founders->recruits[i]);
+    bool ok = gather(first, &request, problem) && create(first, &request, problem);
+    for (size_t i = 0; i < first->count; i++)
+        enrolment_free(&first->enrolments[i]);
     return ok;
 }

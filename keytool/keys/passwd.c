@@ -19,7 +19,7 @@ struct replacement {
     bool rotate;
     /* As it was before the prompt. */
     struct member old;
-    struct recruit recruit;
+    struct enrolment enrolment;
     uint32_t number;
 };
 
@@ -37,7 +37,8 @@ static struct member *only_passphrase_member(struct keyring *keyring)
     return found;
 }
 
-/* A recovery key is there for a lost passphrase, so it need not name the only one. */
+/* A recovery key is for replacing a lost passphrase, so if there is only one passphrase member,
+ * --label is not needed. */
 static struct member *default_member(struct keyring *keyring, const struct vault *vault,
                                      struct problem *problem)
 {
@@ -77,7 +78,7 @@ static enum edit_result replace(struct keyring *keyring, void *context, struct p
              replacement->old.label);
         return EDIT_FAILED;
     }
-    if (!members_add(keyring, replacement->recruit.member, old, problem))
+    if (!members_add(keyring, replacement->enrolment.member, old, problem))
         return EDIT_FAILED;
     keyring_expose(keyring, removal_time_now());
     enum edit_result result =
@@ -93,12 +94,12 @@ static bool change(struct replacement *replacement, struct vault *vault,
     if (!choose_member(old, vault, request->label, problem))
         return false;
     warn_of_mounts_losing_key(vault, old->key_hash, replacement->rotate);
-    /* Unless asked, it never lowers the cost. */
+    /* Without --kdf-cost, the new cost is never lower than the old. */
     struct kdf_cost old_cost = kdf_setting_cost(&old->sealed_seed.setting);
     if (!request->cost && old_cost.memory_kib > cost.memory_kib)
         cost = old_cost;
-    if (!recruit_with_passphrase(&replacement->recruit, old->label, &request->source, cost,
-                                 problem) ||
+    if (!enrolment_with_passphrase(&replacement->enrolment, old->label, &request->source, cost,
+                                   problem) ||
         !vault_change(vault, replace, replacement, problem))
         return false;
     log_line("changed the passphrase of \"%s\"", old->label);
@@ -137,7 +138,7 @@ bool command_passwd(int argc, char **argv, struct problem *problem)
     struct vault *vault = keyholder_unlock(&request.holder, VAULT_MUST_WRITE, problem);
     struct replacement replacement = {.rotate = !request.no_rotate};
     bool ok = vault && change(&replacement, vault, &request, cost, problem);
-    recruit_free(&replacement.recruit);
+    enrolment_free(&replacement.enrolment);
     vault_close(vault);
     return ok;
 }

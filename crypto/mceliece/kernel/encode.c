@@ -77,7 +77,7 @@ INLINE void add_block(uint8_t *word, size_t first_row, const uint8_t *rows, size
     load_message(message, word + MCELIECE_SYNDROME_SIZE);
     vec sums[BLOCK_ROWS / TILE_ROWS];
     for (size_t row = 0; row < BLOCK_ROWS; row += TILE_ROWS) {
-        /* The processor does not see a stream in four rows read side by side. */
+        /* The hardware prefetcher does not follow four rows that are read side by side. */
         if (stride == MCELIECE_MESSAGE_SIZE && first_row + row + TILE_ROWS < MCELIECE_PARITY_BITS) {
             for (size_t line = 0; line < TILE_ROWS * stride; line += 64)
                 __builtin_prefetch(rows + (row + TILE_ROWS) * stride + line);

@@ -77,7 +77,7 @@ bool try_key(struct mceliece_secret_key *key, uint8_t *public_key,
     struct poly g;
     uint64_t usable = minimal_polynomial(&g, material->element) &
                       network_record(&key->support, material->sort_keys, workspace->sort_keys);
-    /* A failure tells only of an attempt that is thrown away. */
+    /* A failure reveals only that this attempt is discarded, and nothing of the final key. */
     if (!declassify(usable))
         return false;
 

@@ -115,7 +115,7 @@ bool reduce_strip(struct strip_row rows[MCELIECE_PARITY_BITS], size_t strip,
                   struct panel_step steps[PANELS])
 {
     for (size_t panel = 0; panel < PANELS && panel / STRIP_PANELS <= strip; panel++) {
-        /* A failure tells only of an attempt that is thrown away. */
+        /* A failure reveals only that this attempt is discarded, and nothing of the final key. */
         if (panel / STRIP_PANELS == strip && !declassify(plan_step(&steps[panel], panel, rows)))
             return false;
         apply_step(rows, panel, &steps[panel]);

@@ -13,7 +13,7 @@
 #include "fs/vault/tree/entry.h"
 #include "fs/vault/tree/leftovers.h"
 
-/* A sector that cannot be read then costs no more than itself. */
+/* Copying in small steps means that an unreadable sector loses only one step. */
 #define COPY_STEP ((size_t)4096)
 
 void aside_close(struct aside *aside)
@@ -27,7 +27,7 @@ static int make_folder(struct aside *aside)
     AUTO_CLOSE int fd = aside_folder_create(aside->vault, "repair", aside->folder);
     if (fd < 0)
         return fd;
-    /* What comes here may have been behind a private directory. */
+    /* The folder is private, since what is put here may come from a private directory. */
     (void)fchmod(fd, 0700);
     AUTO_CLOSE int parent = openat(fd, "..", O_PATH | O_DIRECTORY | O_CLOEXEC);
     int result = parent < 0 ? -errno : backing_sync_directory(parent);

@@ -23,7 +23,8 @@ void aside_close(struct aside *aside);
 /* Takes the next number and writes its line. The calls below then fill it. */
 int aside_announce(struct aside *aside, const char *what, const char *stored_path);
 
-/* A hard link to the regular file, or else a copy. It must be replaced, and never changed. */
+/* Keeps a hard link to the regular file, or else a copy. Afterwards the original may only be
+ * replaced: a write to it would change the kept file too. */
 int aside_keep_file(const struct aside *aside, struct place place);
 int aside_keep_bytes(const struct aside *aside, struct span bytes);
 

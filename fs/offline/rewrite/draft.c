@@ -20,7 +20,8 @@ struct writing {
     struct content *content;
 };
 
-/* Small losses become zeros and not holes, as a sparse file cannot tell when a block is zeroed. */
+/* Small losses are written as zeros. A hole would make the file sparse, and in a sparse file a
+ * block that the store has zeroed goes unnoticed. */
 static int write_zeros(struct content *content, const struct piece *piece)
 {
     int result = 0;
@@ -55,7 +56,8 @@ static int write_content(int fd, struct draft_source *source, uint8_t *buffer)
         source, content_new(&(struct content_settings){.vault = file->vault}, own_fd, 0)};
     if (!writing.content)
         return -ENOMEM;
-    /* Growing the file as it goes would fill the first block of each hole. */
+    /* A sparse file gets its size first. Extending it piece by piece would store a block of zeros
+     * at the start of each hole. */
     int result = salvage_is_sparse(file)
                      ? content_truncate(writing.content, content_size(file->content))
                      : 0;
@@ -88,7 +90,8 @@ static int copy_xattr(void *context, const char *name, struct span value)
     return is_label(name) ? 0 : result;
 }
 
-/* An access control list sets the mode, which may forbid the other attributes. */
+/* Copies either the access control lists or the other attributes. The lists go last, because they
+ * set the mode, which may then forbid setting the others. */
 static int copy_xattrs(struct place draft, const struct salvage *file, struct place from)
 {
     if (backing_list_xattrs(from, NULL, 0) == 0)

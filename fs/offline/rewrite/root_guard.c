@@ -25,7 +25,8 @@ static bool add_name(const char *name, void *sum)
     return true;
 }
 
-/* A root whose entries have changed since has a later time by right. */
+/* Takes the mode and time that a killed run saved. The time is taken only if the root still has the
+ * same names: otherwise its later time is right. */
 static void take_saved(struct root_guard *guard, uint64_t names)
 {
     uint8_t saved[SAVED_SIZE];

@@ -1,5 +1,6 @@
-/* Keeps the time and mode of the vault's root, where the journal itself and the vault file come
- * and go. They wait in an extended attribute, if the store has those, to outlive a kill. */
+/* Preserves the time and mode of the vault's root. The journal cannot, since making the journal
+ * changes the root. They are saved in an extended attribute, if the store has those, so that they
+ * outlive a kill. */
 #pragma once
 
 #include <sys/stat.h>
@@ -12,6 +13,7 @@ struct root_guard {
     mode_t mode;
 };
 
-/* Also lets the owner write to the root. For anyone else, nothing is kept. */
+/* Saves them, and makes the root writable for its owner. If we are not the owner, nothing is
+ * preserved. */
 int root_guard_hold(struct root_guard *guard, const struct vault *vault);
 void root_guard_release(const struct root_guard *guard);

@@ -15,7 +15,7 @@ struct file_id {
 
 struct file_id file_id_of(const struct salvage *file);
 
-/* Start it as zero. */
+/* Start it zeroed. */
 struct file_set {
     struct hash_table table;
 };

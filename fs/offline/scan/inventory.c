@@ -27,7 +27,8 @@ static bool starts_with(const char *text, const char *prefix)
     return strncmp(text, prefix, strlen(prefix)) == 0;
 }
 
-/* One flip changes neither the length nor more than one character. */
+/* Whether one flipped bit could have made this out of a stored name. A flip keeps the length, and
+ * changes one character. */
 static bool is_near_stored_name(const char *text)
 {
     size_t strangers = 0;
@@ -36,7 +37,7 @@ static bool is_near_stored_name(const char *text)
     return strangers <= 1 && has_stored_length(strlen(text));
 }
 
-/* Side files start as orphans, until their entries are seen. */
+/* Every side file counts as an orphan until its entry is seen. */
 static enum item_kind kind_of_other(const char *text, enum name_kind kind)
 {
     uint8_t tag[SIV_TAG_SIZE];
@@ -172,7 +173,7 @@ int inventory_take(struct inventory *inventory, const struct dir *dir, bool mend
     listing_close(&taking.listing);
     if (inventory->count > 0)
         qsort(inventory->items, inventory->count, sizeof(struct item *), compare_items);
-    /* With a part of the entries, no side file is known to be an orphan. */
+    /* If the listing stopped early, a side file's entry may be among those not seen. */
     if (result < 0)
         inventory_free(inventory);
     claim_side_files(inventory, dir);

@@ -6,7 +6,7 @@
 
 struct finding finding_of_loss(const struct piece *piece);
 
-/* Lost pieces, with those that touch joined. Start it as zero. */
+/* Lost pieces, with those that touch joined. Start it zeroed. */
 struct losses {
     struct piece *pieces;
     size_t count;
@@ -25,7 +25,7 @@ struct piece_sink {
     void *context;
     /* PIECE_SIZE bytes. */
     uint8_t *buffer;
-    /* Otherwise it gets nothing from the first loss on. */
+    /* If false, the sink gets nothing from the first loss on. */
     bool takes_damaged;
 };
 

@@ -9,7 +9,7 @@
 /* The magic, the version, the flags and the generation's number. */
 #define HEADER_PREAMBLE_SIZE ((size_t)16)
 
-/* Leaves the bit flipped for which fits says yes. */
+/* Flips each bit in turn, and stops with the first flip that fits() accepts in place. */
 static bool try_flips(void *bytes, size_t size, bool (*fits)(void *), void *context)
 {
     for (size_t bit = 0; bit < 8 * size; bit++) {

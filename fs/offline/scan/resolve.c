@@ -202,7 +202,7 @@ bool resolve_path(struct resolved *resolved, struct vault *vault, const char *pa
                   struct problem *problem)
 {
     int result = resolve(resolved, vault, path, follow);
-    /* That is what to look for in a backup. */
+    /* The message gives the stored path, which is what to look for in a backup. */
     if (result == -ENOENT)
         return fail(problem, STATUS_NOT_FOUND, "%s is not in the vault; it would be stored as %s",
                     resolved->path, resolved->stored_path);

@@ -158,7 +158,8 @@ static ssize_t read_or_search(struct piece_reader *reader, uint64_t index, uint6
     return size < 0 ? size : CONTENT_BAD_BLOCK;
 }
 
-/* A torn last block says where the file ended; what is stored behind it was never acknowledged. */
+/* If the rewrite of the last block was cut short, the length at which it opens is where the file
+ * ended. What is stored after that was never acknowledged. */
 static int read_last(struct piece_reader *reader, struct piece *piece)
 {
     const struct salvage *file = reader->file;
@@ -173,7 +174,8 @@ static int read_last(struct piece_reader *reader, struct piece *piece)
         return 1;
     piece->kind = PIECE_DATA;
     piece->size = (uint64_t)size;
-    /* A size that is not the stored one any more is the work of a mount. */
+    /* If the stored size has changed since we opened the file, a mount is writing to it, and that
+     * is no damage. */
     struct stat now;
     bool is_whole = piece->size == expected && stored_size_is_valid((uint64_t)file->status.st_size);
     piece->at_end = is_whole || (fstat(file->fd, &now) == 0 && now.st_size != file->status.st_size);
@@ -196,8 +198,9 @@ static uint64_t end_of_loss(const struct piece_reader *reader)
     return MAX(next, MIN(end, MIN(reader->end, last_block(file))));
 }
 
-/* Only the first of several bad blocks can be a torn one, and looking for that is slow. A plain
- * read of the last whole block would fail with an empty block behind it. */
+/* Salvaging tries a block at every length, which is slow, and only the first of several bad blocks
+ * can be a torn one. So the later ones get a plain read, except the last whole block: a plain read
+ * of that also fails if the empty block after it is damaged. */
 static int read_one(struct piece_reader *reader, struct piece *piece)
 {
     struct content *content = reader->file->content;

@@ -5,7 +5,8 @@
 #include "crypto/base/bytes.h"
 #include "crypto/base/shake.h"
 
-/* Tells things apart where no secret and no data rests on it. */
+/* A 64-bit hash that collisions can be found for. Neither secrecy nor the safety of data may rest
+ * on it. */
 static inline uint64_t short_hash(struct span bytes)
 {
     uint8_t hash[8];
