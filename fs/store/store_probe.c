@@ -17,7 +17,7 @@ static const char alphabet[] = "-_aAbBcCdDeEfFgGhHiIjJkKlLmMnNoOpPqQrRsStTuUvVwW
 #define SHORTEST_NAME "-Shortest_stored-Name_"
 
 struct probe {
-    /* The temporary directory, which is empty between trials. */
+    /* The temporary directory, which is empty before each trial of a name. */
     int fd;
     const char *path;
     struct problem *problem;
@@ -112,10 +112,11 @@ static bool try_directory(const struct probe *probe)
             cannot(probe, "remove a directory", -errno));
 }
 
-static bool check_content(const struct probe *probe, const char *expected, const char *after)
+static bool check_content(const struct probe *probe, const char *name, const char *expected,
+                          const char *after)
 {
     char bytes[16];
-    int size = backing_read_small((struct place){probe->fd, SHORTEST_NAME}, bytes, sizeof bytes);
+    int size = backing_read_small((struct place){probe->fd, name}, bytes, sizeof bytes);
     if (size < 0 && size != -EBADMSG)
         return cannot(probe, "read a file back", size);
     return (size == (int)strlen(expected) && memcmp(bytes, expected, strlen(expected)) == 0) ||
@@ -126,22 +127,28 @@ static bool check_content(const struct probe *probe, const char *expected, const
 /* A file's last block is written again whenever the file grows. */
 static bool try_overwriting(const struct probe *probe)
 {
-    AUTO_CLOSE int fd = create(probe, SHORTEST_NAME, O_RDWR);
+    AUTO_CLOSE int fd = create(probe, "overwritten", O_RDWR);
     int result = fd < 0 ? fd : backing_write(fd, "first", 5, 0, NULL);
     if (result == 0)
         result = backing_write(fd, "ST AND", 6, 3, NULL);
     if (result == 0)
         result = errno_result(close(take_descriptor(&fd)));
-    return result < 0 ? cannot(probe, "write to a file at any offset", result)
-                      : check_content(probe, "firST AND", "a write into its middle");
+    if (result < 0)
+        return cannot(probe, "write to a file at any offset", result);
+    return check_content(probe, "overwritten", "firST AND", "a write into its middle");
 }
 
+/* As the vault file and pins are replaced. */
 static bool try_replacing(const struct probe *probe)
 {
-    int result = backing_write_small((struct place){probe->fd, SHORTEST_NAME}, "second", 6);
-    return result < 0 ? cannot(probe, "rename a file over another", result)
-                      : check_listed(probe, SHORTEST_NAME) &&
-                            check_content(probe, "second", "another was renamed over it");
+    struct place place = {probe->fd, "replaced"};
+    int result = backing_write_small(place, "first", 5);
+    if (result == 0)
+        result = backing_write_small(place, "second", 6);
+    if (result < 0)
+        return cannot(probe, "rename a file over another", result);
+    return check_listed(probe, place.name) &&
+           check_content(probe, place.name, "second", "another was renamed over it");
 }
 
 bool store_probe(int folder_fd, const char *path, size_t name_max, struct problem *problem)
