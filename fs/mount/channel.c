@@ -52,6 +52,8 @@ static ssize_t read_request(int fd, void *buffer, size_t size, void *context)
     if (count < (ssize_t)sizeof *header)
         return count;
     set_id_order = read_set_id_order(header);
+    if (header->opcode == OPCODE_TMPFILE)
+        header->opcode = FUSE_CREATE;
     const struct fuse_init_in *init = (const void *)(header + 1);
     if (count >= (ssize_t)(sizeof *header + offsetof(struct fuse_init_in, flags2)) &&
         header->opcode == FUSE_INIT && (init->flags & FUSE_HANDLE_KILLPRIV_V2))

@@ -23,7 +23,7 @@
 static int open_by_name(struct mount *mount, struct node *node, int access, struct stat *status)
 {
     struct location location;
-    int result = locate_by_name(mount, &location, node, NULL);
+    int result = locate_named_or_held(mount, &location, node);
     if (result < 0)
         return result;
     AUTO_CLOSE int fd = backing_open_file(location.place, access, status);
@@ -138,7 +138,9 @@ static int compare_with_kernel(struct mount *mount, struct handle *handle, struc
     if (!retired)
         node->changers += handle->writes;
     pthread_mutex_unlock(&mount->nodes.lock);
-    return retired ? -ESTALE : 0;
+    /* On its last try a reader can do with the size that the lookup gave. A writer cannot: it would
+     * append in the wrong place. */
+    return retired && (handle->writes || !handle->is_last_try) ? -ESTALE : 0;
 }
 
 /* Another mount may have put a draft in the file's place. Writes must go to that, so the kernel is
@@ -223,7 +225,9 @@ static void preload(struct mount *mount, const struct handle *handle)
         !mount->store.is_local || mount->content.shared || !vault_can_read(mount->vault))
         return;
     uint64_t size = content_size(handle->open->content);
-    void *buffer = size > 0 && size <= PRELOAD_SIZE_MAX ? loop_reply_buffer(size) : NULL;
+    void *buffer = size > 0 && size <= PRELOAD_SIZE_MAX && kernel_pages_can_take(size)
+                       ? loop_reply_buffer(size)
+                       : NULL;
     if (!buffer || content_read(handle->open->content, buffer, size, 0) != (ssize_t)size)
         return;
     struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(size);
@@ -232,7 +236,7 @@ static void preload(struct mount *mount, const struct handle *handle)
 }
 
 int handle_open(struct mount *mount, struct handle **opened, struct node *node, bool writes,
-                int created_fd)
+                int created_fd, pid_t caller)
 {
     AUTO_CLOSE int fd = created_fd;
     AUTO_FREE struct handle *handle = malloc(sizeof *handle);
@@ -240,12 +244,17 @@ int handle_open(struct mount *mount, struct handle **opened, struct node *node, 
     if (!open)
         return -ENOMEM;
     *handle = (struct handle){.node = node, .open = open, .writes = writes, .flock_fd = -1};
+    handle->is_last_try = retries_is_last_open(&mount->nodes.retries, caller, node);
     pthread_mutex_lock(&open->lock);
     await_release(mount, open);
     int result = register_handle(mount, handle, &fd);
     if (result == 0)
         preload(mount, handle);
     pthread_mutex_unlock(&open->lock);
+    /* Another mount keeps changing the file, and the kernel would pass ESTALE on. */
+    if (result == -ESTALE && handle->is_last_try)
+        result = -EBUSY;
+    retries_note_open(&mount->nodes.retries, caller, result);
     if (result < 0) {
         open_file_put(mount, node, open);
         return result;

@@ -10,15 +10,18 @@ struct handle {
     /* Whether the pages that the kernel has from earlier are still right. */
     bool keeps_cache;
     bool is_first_ever;
+    /* The kernel has looked the file up again after an ESTALE, and will not do so once more. */
+    bool is_last_try;
     /* When close() was last called on it, or 0. */
     atomic_int_fast64_t flushed_at;
     int flock_fd; /* open->lock; -1 until needed */
     LIST_ENTRY(handle) of_file;
 };
 
-/* Takes over created_fd, the descriptor of a file just made, unless that is -1. */
+/* Takes over created_fd, the descriptor of a file just made, unless that is -1. caller is the
+ * thread that asks. */
 int handle_open(struct mount *mount, struct handle **opened, struct node *node, bool writes,
-                int created_fd);
+                int created_fd, pid_t caller);
 void handle_close(struct mount *mount, struct handle *handle);
 
 /* close() returns before the kernel releases the handle, so what comes next may overtake that.

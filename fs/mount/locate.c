@@ -86,6 +86,23 @@ static int try_first_name(struct mount *mount, struct location *location)
     return NAME_IS_GONE;
 }
 
+static int stat_or_release(struct mount *mount, struct location *location)
+{
+    int result = backing_stat(location->place, &location->status);
+    if (result < 0)
+        location_release(mount, location);
+    return result;
+}
+
+/* Takes over fd, or passes it on if it is a negative errno. */
+static int locate_at(struct mount *mount, struct location *location, struct node *node, int fd)
+{
+    if (fd < 0)
+        return fd;
+    *location = (struct location){.node = node, .place.fd = fd, .owns_descriptor = true};
+    return stat_or_release(mount, location);
+}
+
 int locate_by_name(struct mount *mount, struct location *location, struct node *node,
                    const struct child *also_locked)
 {
@@ -102,12 +119,12 @@ int locate_by_name(struct mount *mount, struct location *location, struct node *
     return result;
 }
 
-static int stat_or_release(struct mount *mount, struct location *location)
+int locate_named_or_held(struct mount *mount, struct location *location, struct node *node)
 {
-    int result = backing_stat(location->place, &location->status);
-    if (result < 0)
-        location_release(mount, location);
-    return result;
+    int result = locate_by_name(mount, location, node, NULL);
+    if (result != -ESTALE)
+        return result;
+    return locate_at(mount, location, node, retries_descriptor(&mount->nodes.retries, node));
 }
 
 /* For a directory whose parent we may not search. */
@@ -119,17 +136,14 @@ static int locate_from_inside(struct mount *mount, struct location *location, st
         return result;
     int fd = backing_reopen_directory(cached->dir.fd);
     dir_cache_put(mount, cached);
-    if (fd < 0)
-        return fd;
-    *location = (struct location){.node = node, .place.fd = fd, .owns_descriptor = true};
-    return stat_or_release(mount, location);
+    return locate_at(mount, location, node, fd);
 }
 
 int locate(struct mount *mount, struct location *location, struct node *node)
 {
     struct open_file *open = open_file_peek(mount, node);
     if (!open && node != &mount->nodes.root) {
-        int result = locate_by_name(mount, location, node, NULL);
+        int result = locate_named_or_held(mount, location, node);
         return result == -EACCES && S_ISDIR(node->type) ? locate_from_inside(mount, location, node)
                                                         : result;
     }

@@ -42,6 +42,9 @@ int locate(struct mount *mount, struct location *location, struct node *node);
 int locate_by_name(struct mount *mount, struct location *location, struct node *node,
                    const struct child *also_locked);
 
+/* A file that has lost its name, but is held for a retry, is given by descriptor. */
+int locate_named_or_held(struct mount *mount, struct location *location, struct node *node);
+
 void location_release(struct mount *mount, struct location *location);
 
 /* The node's plain path, for messages. The caller frees it. Call with no entry lock held. */

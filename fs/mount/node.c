@@ -1,5 +1,6 @@
 #include "fs/mount/node.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -65,6 +66,12 @@ static struct node *free_name(struct node_table *table, struct node_name *name)
     return parent;
 }
 
+static void free_node(struct node *node)
+{
+    free(node->last_status);
+    free(node);
+}
+
 /* Frees the node if these were its last references, and returns a parent to release in turn. */
 static struct node *release_one(struct node_table *table, struct node *node, uint64_t count)
 {
@@ -75,7 +82,8 @@ static struct node *release_one(struct node_table *table, struct node *node, uin
         table->forget_directory(table, node);
     struct node *parent = node->names ? free_name(table, node->names) : NULL;
     hash_remove(&table->by_number, &node->by_number);
-    free(node);
+    retries_forget(&table->retries, node);
+    free_node(node);
     return parent;
 }
 
@@ -180,13 +188,15 @@ static uint64_t number_from_name(const struct node_table *table, const struct no
     return number;
 }
 
+/* Without a parent, the node has no name. */
 static struct node *new_node(struct node_table *table, struct node *parent, const char *stored_name,
                              const struct stat *status)
 {
-    uint64_t number = table->stable_numbers ? backing_number(table, status)
-                                            : number_from_name(table, parent, stored_name);
+    uint64_t number = table->stable_numbers
+                          ? backing_number(table, status)
+                          : number_from_name(table, parent ? parent : &table->root, stored_name);
     struct node *node = calloc(1, sizeof *node);
-    if (!node || !add_name(table, node, parent, stored_name)) {
+    if (!node || (parent && !add_name(table, node, parent, stored_name))) {
         free(node);
         return NULL;
     }
@@ -237,13 +247,6 @@ static bool is_outdated(const struct node_table *table, const struct node *node,
     return node_was_changed_outside(table, node, status);
 }
 
-void node_note_owner_and_mode(struct node *node, const struct stat *status)
-{
-    node->permissions = status->st_mode & ALLPERMS;
-    node->owner = status->st_uid;
-    node->group = status->st_gid;
-}
-
 struct node *node_learn(struct node_table *table, struct node *parent, struct place place,
                         struct stat *status, bool is_new)
 {
@@ -257,12 +260,58 @@ struct node *node_learn(struct node_table *table, struct node *parent, struct pl
     }
     if (!node)
         node = new_node(table, parent, place.name, status);
+    if (node)
+        node->references++;
+    pthread_mutex_unlock(&table->lock);
+    return node;
+}
+
+struct node *node_learn_unnamed(struct node_table *table, const struct stat *status)
+{
+    pthread_mutex_lock(&table->lock);
+    /* Finds nothing, but retires a node whose number the store has reused. */
+    (void)find_other_link(table, NULL, "", status, true);
+    struct node *node = new_node(table, NULL, "", status);
     if (node) {
         node->references++;
-        node_note_owner_and_mode(node, status);
+        node->removed = true;
     }
     pthread_mutex_unlock(&table->lock);
     return node;
+}
+
+static struct node *node_named(struct node_table *table, const struct node *parent,
+                               const char *stored_name)
+{
+    const struct node_name *name = find_name(table, parent, stored_name);
+    return name ? name->node : NULL;
+}
+
+void node_keep_last_status(struct node_table *table, struct node *parent, struct place place)
+{
+    struct stat status;
+    if (backing_stat(place, &status) < 0)
+        return;
+    status.st_nlink = S_ISDIR(status.st_mode) || status.st_nlink == 0 ? 0 : status.st_nlink - 1;
+    pthread_mutex_lock(&table->lock);
+    struct node *node = node_named(table, parent, place.name);
+    if (node && node_matches(table, node, &status)) {
+        if (!node->last_status)
+            node->last_status = malloc(sizeof status);
+        if (node->last_status)
+            *node->last_status = status;
+    }
+    pthread_mutex_unlock(&table->lock);
+}
+
+int node_last_status(struct node_table *table, const struct node *node, struct stat *status)
+{
+    pthread_mutex_lock(&table->lock);
+    bool is_known = node->removed && node->last_status;
+    if (is_known)
+        *status = *node->last_status;
+    pthread_mutex_unlock(&table->lock);
+    return is_known ? 0 : -ESTALE;
 }
 
 void node_follow_replacement(struct node_table *table, struct node *node, const struct stat *status,
@@ -403,8 +452,7 @@ bool node_has_name(struct node_table *table, const struct node *node, const stru
                    const char *stored_name)
 {
     pthread_mutex_lock(&table->lock);
-    const struct node_name *name = find_name(table, parent, stored_name);
-    bool has = name && name->node == node;
+    bool has = node_named(table, parent, stored_name) == node;
     pthread_mutex_unlock(&table->lock);
     return has;
 }
@@ -430,6 +478,7 @@ struct node **node_hold_open_files(struct node_table *table, size_t *count)
 void node_table_init(struct node_table *table, const struct stat *root)
 {
     pthread_mutex_init(&table->lock, NULL);
+    retries_init(&table->retries);
     table->root_device = root->st_dev;
     table->root = (struct node){.type = S_IFDIR, .references = 1};
     hash_insert(&table->by_number, &table->root.by_number,
@@ -443,7 +492,7 @@ static void destroy_name(struct hash_link *link)
 
 static void destroy_node(struct hash_link *link)
 {
-    free(CONTAINER_OF(link, struct node, by_number));
+    free_node(CONTAINER_OF(link, struct node, by_number));
 }
 
 void node_table_destroy(struct node_table *table)
@@ -451,5 +500,6 @@ void node_table_destroy(struct node_table *table)
     hash_remove(&table->by_number, &table->root.by_number);
     hash_clear(&table->by_name, destroy_name);
     hash_clear(&table->by_number, destroy_node);
+    retries_destroy(&table->retries);
     pthread_mutex_destroy(&table->lock);
 }

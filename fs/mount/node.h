@@ -8,6 +8,7 @@
 #include <stdbool.h>
 #include <sys/stat.h>
 
+#include "fs/mount/retries.h"
 #include "fs/store/backing.h"
 #include "fs/util/hash_table.h"
 
@@ -34,16 +35,14 @@ struct node {
         struct open_file *open;       /* of a regular file */
         struct cached_dir *directory; /* of a directory */
     };
+    /* As it was just before a name was removed, for whoever asks about it afterwards. */
+    struct stat *last_status;
     /* Our own changes under way, and handles open for writing. The stamp means nothing then. */
     uint32_t changers;
     mode_t type;
-    /* As last seen, for a node that is asked about after its removal. */
-    mode_t permissions;
-    uid_t owner;
-    gid_t group;
     /* Someone else changed the file, and a new node has taken over. */
     bool retired;
-    /* Its last known name was removed through this mount. */
+    /* Its last known name was removed through this mount, or it never had one. */
     bool removed;
     /* Until then the kernel has none of its pages. */
     bool was_opened;
@@ -54,6 +53,7 @@ struct node_table {
     struct hash_table by_number;
     struct hash_table by_name;
     struct node root;
+    struct retries retries;
     dev_t root_device;
     bool stable_numbers;
     /* The kernel ignores new sizes and times of a file, so a changed one needs a new node. */
@@ -87,6 +87,9 @@ struct node *node_learn(struct node_table *table, struct node *parent, struct pl
 void node_follow_replacement(struct node_table *table, struct node *node, const struct stat *status,
                              bool shows_former_number);
 
+/* The same for a file that we have just made without a name. */
+struct node *node_learn_unnamed(struct node_table *table, const struct stat *status);
+
 /* Records a new hard link, and adds a reference. */
 bool node_add_name(struct node_table *table, struct node *node, struct node *parent,
                    const char *stored_name);
@@ -113,6 +116,12 @@ bool node_was_removed(struct node_table *table, const struct node *node);
 bool node_has_name(struct node_table *table, const struct node *node, const struct node *parent,
                    const char *stored_name);
 
+/* Call before the entry at place is removed or replaced. */
+void node_keep_last_status(struct node_table *table, struct node *parent, struct place place);
+
+/* Describes a node that was removed through this mount. -ESTALE for any other. */
+int node_last_status(struct node_table *table, const struct node *node, struct stat *status);
+
 /* by_us tells a removal through this mount from a name that was found to be gone. */
 void node_drop_name(struct node_table *table, struct node *parent, const char *stored_name,
                     bool by_us);
@@ -126,7 +135,6 @@ void node_close_directory(struct node_table *table, struct node *parent, const c
 struct node **node_hold_open_files(struct node_table *table, size_t *count);
 
 /* These need the lock. */
-void node_note_owner_and_mode(struct node *node, const struct stat *status);
 bool node_was_changed_outside(const struct node_table *table, const struct node *node,
                               const struct stat *status);
 void node_retire(struct node_table *table, struct node *node);

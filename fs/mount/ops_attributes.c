@@ -13,20 +13,6 @@
 #define SETS_ANYTHING (SETS_TIME | SETS_OWNER | FUSE_SET_ATTR_MODE | FUSE_SET_ATTR_SIZE)
 
 /* A process may still hold what was removed: its working directory, a FIFO, an O_PATH file. */
-static int describe_if_removed(struct mount *mount, struct node *node, struct stat *status)
-{
-    pthread_mutex_lock(&mount->nodes.lock);
-    bool removed = node->removed;
-    *status = (struct stat){
-        .st_mode = node->type | node->permissions,
-        .st_uid = node->owner,
-        .st_gid = node->group,
-        .st_size = (off_t)node->stamp.stored_size,
-    };
-    pthread_mutex_unlock(&mount->nodes.lock);
-    return removed ? 0 : -ESTALE;
-}
-
 static int stat_node(struct mount *mount, struct node *node, struct stat *status)
 {
     struct cached_dir *cached = S_ISDIR(node->type) ? dir_cache_peek(mount, node) : NULL;
@@ -38,7 +24,7 @@ static int stat_node(struct mount *mount, struct node *node, struct stat *status
     struct location location;
     int result = locate(mount, &location, node);
     if (result < 0)
-        return result == -ESTALE ? describe_if_removed(mount, node, status) : result;
+        return result == -ESTALE ? node_last_status(&mount->nodes, node, status) : result;
     *status = location.status;
     location_release(mount, &location);
     return 0;
@@ -147,7 +133,6 @@ static void end_change(struct mount *mount, struct node *node, const struct stat
 {
     pthread_mutex_lock(&mount->nodes.lock);
     node->changers--;
-    node_note_owner_and_mode(node, status);
     if (has_new_mtime)
         node->stamp.mtime = stamp_of(status).mtime;
     pthread_mutex_unlock(&mount->nodes.lock);
@@ -159,7 +144,7 @@ static int change(fuse_req_t request, struct node *node, struct stat *status, in
     struct location location;
     int result = locate(mount, &location, node);
     if (result < 0)
-        return result == -ESTALE ? describe_if_removed(mount, node, status) : result;
+        return result == -ESTALE ? node_last_status(&mount->nodes, node, status) : result;
     begin_change(mount, node);
     result = change_at(request, &location, status, to_set);
     *status = location.status;
@@ -193,7 +178,7 @@ static void op_readlink(fuse_req_t request, fuse_ino_t id)
     struct node *node = node_of(mount, id);
     struct link link;
     struct location location;
-    int result = locate_by_name(mount, &location, node, NULL);
+    int result = locate_named_or_held(mount, &location, node);
     if (result == 0) {
         result = link_read(mount->vault, location.place, &link);
         location_release(mount, &location);

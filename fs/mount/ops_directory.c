@@ -1,22 +1,26 @@
-/* Listing directories. Positions are the store's own, so they survive changes as well as its do. */
+/* Listing directories. Each position stands for one of the store's, so it survives changes as well
+ * as those do. */
 #include <string.h>
+#include <sys/param.h>
 
 #include "fs/mount/locate.h"
 #include "fs/mount/loop.h"
 #include "fs/mount/operations.h"
+#include "fs/mount/positions.h"
 #include "fs/mount/reply.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/tree/listing.h"
 
-/* Not every store lists the dots, so they are ours, at positions that a store is unlikely to use.
- */
-#define AFTER_DOT (INT64_MAX - 2)
-#define AFTER_DOT_DOT (INT64_MAX - 1)
+/* Not every store lists the dots, so they are ours. The numbered positions follow them. */
+#define AFTER_DOT 1
+#define AFTER_DOT_DOT 2
+#define FIRST_NUMBERED 3
 
 /* The kernel sends one request at a time for a handle. */
 struct open_directory {
     struct cached_dir *cached;
     struct listing listing;
+    struct positions positions;
     /* Where the next request is expected to start. */
     off_t position;
     /* Read from the store, but not yet sent. */
@@ -40,6 +44,7 @@ struct page {
 static void close_directory(struct mount *mount, struct open_directory *directory)
 {
     listing_close(&directory->listing);
+    positions_free(&directory->positions);
     if (directory->cached)
         dir_cache_put(mount, directory->cached);
     free(directory);
@@ -151,16 +156,37 @@ static int read_visible(struct page *page, struct open_directory *directory)
     return result;
 }
 
-static void seek(struct open_directory *directory, off_t position)
+/* Moves past the entry that was just read from the store. */
+static int advance(struct open_directory *directory)
+{
+    int number = positions_number(&directory->positions, telldir(directory->listing.stream));
+    if (number < 0)
+        return number;
+    directory->position = FIRST_NUMBERED + number;
+    directory->has_entry = false;
+    return 0;
+}
+
+/* A position that we never gave out may be another handle's, and is found by counting. */
+static int seek(struct page *page, struct open_directory *directory, off_t position)
 {
     if (position == directory->position)
-        return;
-    directory->position = position;
+        return 0;
+    directory->position = MIN(position, AFTER_DOT_DOT + (off_t)directory->positions.count);
     directory->has_entry = false;
-    if (position == 0 || position == AFTER_DOT || position == AFTER_DOT_DOT)
+    if (directory->position < FIRST_NUMBERED)
         rewinddir(directory->listing.stream);
     else
-        seekdir(directory->listing.stream, position);
+        seekdir(directory->listing.stream,
+                directory->positions.of_store[directory->position - FIRST_NUMBERED]);
+    int result = 0;
+    while (result == 0 && directory->position < position) {
+        result = read_visible(page, directory);
+        if (result <= 0)
+            break;
+        result = advance(directory);
+    }
+    return result;
 }
 
 static int fill(struct page *page, struct open_directory *directory)
@@ -174,9 +200,10 @@ static int fill(struct page *page, struct open_directory *directory)
         directory->has_entry = result > 0;
         if (result <= 0 || !fits(page, directory->entry.name.text))
             return result;
+        result = advance(directory);
+        if (result < 0)
+            return result;
         struct fuse_entry_param entry = describe(page, directory);
-        directory->position = telldir(directory->listing.stream);
-        directory->has_entry = false;
         put(page, directory->entry.name.text, &entry, directory->position);
     }
 }
@@ -194,8 +221,9 @@ static void list(fuse_req_t request, fuse_ino_t id, size_t size, off_t position,
     size_t smallest = fuse_add_direntry_plus(request, NULL, 0, "x", NULL, 0);
     AUTO_FREE struct node **nodes = calloc(size / smallest + 1, sizeof(struct node *));
     page.nodes = nodes;
-    seek(directory, position);
-    int result = page.bytes && nodes ? fill(&page, directory) : -ENOMEM;
+    int result = page.bytes && nodes ? seek(&page, directory, position) : -ENOMEM;
+    if (result == 0)
+        result = fill(&page, directory);
     if (result < 0) {
         /* Nothing is skipped: the next request starts from the store's position again. */
         directory->position = -1;

@@ -36,6 +36,18 @@ static void reply_found(fuse_req_t request, fuse_ino_t parent, const struct foun
         reply_entry(request, found->node, &found->status);
 }
 
+/* Needs the child's entry lock. */
+static int learn_for_retry(fuse_req_t request, struct found *found, const struct child *child)
+{
+    struct mount *mount = mount_of(request);
+    AUTO_CLOSE int fd = backing_hold(entry_place(&child->entry));
+    int result = fd < 0 ? fd : learn(mount, found, child, (struct place){fd, NULL}, false);
+    if (result == 0 && !S_ISDIR(found->node->type))
+        retries_hold(&mount->nodes.retries, fuse_req_ctx(request)->pid, found->node,
+                     take_descriptor(&fd));
+    return result;
+}
+
 static void op_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
     struct mount *mount = mount_of(request);
@@ -44,7 +56,9 @@ static void op_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
     int result = child_find(mount, &child, parent, name);
     if (result == 0) {
         child_lock(mount, &child, NULL, false);
-        result = learn(mount, &found, &child, entry_place(&child.entry), false);
+        result = retries_expects(&mount->nodes.retries, fuse_req_ctx(request)->pid)
+                     ? learn_for_retry(request, &found, &child)
+                     : learn(mount, &found, &child, entry_place(&child.entry), false);
         if (result == -ENOENT)
             node_drop_name(&mount->nodes, child.parent, child.entry.name.text, false);
         child_unlock(mount, &child);
@@ -107,6 +121,27 @@ static int make(fuse_req_t request, struct found *found, fuse_ino_t parent, cons
     return result;
 }
 
+static int make_unnamed(fuse_req_t request, struct found *found, fuse_ino_t parent, mode_t mode,
+                        int *fd)
+{
+    struct mount *mount = mount_of(request);
+    struct cached_dir *cached;
+    int result = check_writable(mount);
+    if (result == 0)
+        result = dir_cache_get(mount, node_of(mount, parent), &cached);
+    if (result != 0)
+        return result;
+    act_as_caller(request);
+    *fd = entry_create_unnamed(&cached->dir, mode);
+    act_as_self(mount);
+    dir_cache_put(mount, cached);
+    result = *fd < 0 ? *fd : backing_stat((struct place){*fd, NULL}, &found->status);
+    if (result < 0)
+        return result;
+    found->node = node_learn_unnamed(&mount->nodes, &found->status);
+    return found->node ? 0 : -ENOMEM;
+}
+
 static void make_and_reply(fuse_req_t request, fuse_ino_t parent, const char *name,
                            struct recipe recipe)
 {
@@ -153,7 +188,10 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
     struct mount *mount = mount_of(request);
     struct found found = {0};
     AUTO_CLOSE int fd = -1;
-    int result = make(request, &found, parent, name, (struct recipe){.mode = S_IFREG | mode}, &fd);
+    int result =
+        (info->flags & O_TMPFILE) == O_TMPFILE
+            ? make_unnamed(request, &found, parent, mode, &fd)
+            : make(request, &found, parent, name, (struct recipe){.mode = S_IFREG | mode}, &fd);
     /* Made elsewhere a moment ago. The kernel looks again, checks access and opens it. */
     if (result == -EEXIST && !(info->flags & O_EXCL))
         result = -ESTALE;
@@ -172,18 +210,25 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
     node_release(&mount->nodes, found.node, 1);
 }
 
-static int link_to(struct mount *mount, struct found *found, const struct child *child)
+static int link_to(struct mount *mount, struct found *found, struct child *child)
 {
     struct location existing;
     int result = locate_by_name(mount, &existing, found->node, child);
+    /* A file from O_TMPFILE has no name, but is open. */
+    if (result == -ESTALE)
+        result = locate(mount, &existing, found->node);
     if (result < 0)
         return result;
+    if (!existing.place.name)
+        child_lock(mount, child, NULL, false);
     result = entry_link(&child->entry, existing.place);
     if (result == 0)
         result = backing_stat(entry_place(&child->entry), &found->status);
     if (result == 0 &&
         !node_add_name(&mount->nodes, found->node, child->parent, child->entry.name.text))
         result = learn(mount, found, child, entry_place(&child->entry), false);
+    if (!existing.place.name)
+        child_unlock(mount, child);
     location_release(mount, &existing);
     return result;
 }
@@ -209,6 +254,7 @@ static void remove_and_reply(fuse_req_t request, fuse_ino_t parent, const char *
     int result = find_to_change(mount, &child, parent, name);
     if (result == 0) {
         child_lock(mount, &child, NULL, true);
+        node_keep_last_status(&mount->nodes, child.parent, entry_place(&child.entry));
         int held = reaper_hold(mount->reaper, entry_place(&child.entry));
         result = remove_entry(&child.entry);
         reaper_close(mount->reaper, held);
@@ -233,11 +279,17 @@ static void op_rmdir(fuse_req_t request, fuse_ino_t parent, const char *name)
     remove_and_reply(request, parent, name, entry_remove_directory);
 }
 
-static int rename_children(struct mount *mount, struct child *from, struct child *to,
-                           unsigned flags)
+static int rename_children(fuse_req_t request, struct child *from, struct child *to, unsigned flags)
 {
+    struct mount *mount = mount_of(request);
     child_lock(mount, from, to, true);
+    node_keep_last_status(&mount->nodes, to->parent, entry_place(&to->entry));
+    /* A whiteout is a new entry, and so the caller's. */
+    if (flags & RENAME_WHITEOUT)
+        act_as_caller(request);
     int result = entry_rename(&from->entry, &to->entry, flags);
+    if (flags & RENAME_WHITEOUT)
+        act_as_self(mount);
     if (result == 0)
         node_rename(&mount->nodes, from->parent, from->entry.name.text, to->parent,
                     to->entry.name.text, flags & RENAME_EXCHANGE);
@@ -257,7 +309,7 @@ static void op_rename(fuse_req_t request, fuse_ino_t parent, const char *name,
     if (result == 0) {
         result = child_find(mount, &to, new_parent, new_name);
         if (result == 0) {
-            result = rename_children(mount, &from, &to, flags);
+            result = rename_children(request, &from, &to, flags);
             child_release(mount, &to);
         }
         child_release(mount, &from);

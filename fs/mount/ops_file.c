@@ -44,7 +44,7 @@ int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info
     struct handle *handle = NULL;
     int result = writes && !created ? check_writable(mount) : 0;
     if (result == 0)
-        result = handle_open(mount, &handle, node, writes, created_fd);
+        result = handle_open(mount, &handle, node, writes, created_fd, fuse_req_ctx(request)->pid);
     if (result == -EBUSY)
         log_about(mount, node, "another mount is writing it; give both mounts -o shared");
     if (result != 0)

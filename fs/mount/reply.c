@@ -27,6 +27,19 @@ static const char *describe_damage(const struct node *node, int error)
     return S_ISREG(node->type) ? content_describe_error(error) : NULL;
 }
 
+/* Errors from here on are the kernel's own. Some stores leak them, and FUSE refuses to pass them.
+ */
+#define KERNEL_ERRNO_MIN 512
+#define KERNEL_ENOTSUPP 524
+
+static int errno_for_programs(int error)
+{
+    /* The kernel would take ENOSYS to hold for every file, for ever. */
+    if (error == ENOSYS || error == KERNEL_ENOTSUPP)
+        return EOPNOTSUPP;
+    return error >= KERNEL_ERRNO_MIN ? EIO : error;
+}
+
 void reply_status(fuse_req_t request, struct node *node, int result)
 {
     const char *damage = describe_damage(node, result);
@@ -34,10 +47,9 @@ void reply_status(fuse_req_t request, struct node *node, int result)
         log_about(mount_of(request), node, "%s; see pcafs-keytool fsck", damage);
         result = -EIO;
     }
-    /* The kernel would take this to hold for every file, for ever. */
-    if (result == -ENOSYS)
-        result = -EOPNOTSUPP;
-    fuse_reply_err(request, -result);
+    if (result == -ESTALE)
+        retries_expect(&mount_of(request)->nodes.retries, fuse_req_ctx(request)->pid);
+    fuse_reply_err(request, errno_for_programs(-result));
 }
 
 double cache_seconds(const struct mount *mount)

@@ -119,6 +119,41 @@ int backing_with_access(struct place place, mode_t needed, int (*action)(void *)
     return result;
 }
 
+static int open_place(struct place place, int flags)
+{
+    flags |= O_CLOEXEC | O_NOCTTY;
+    return errno_result(TEMP_FAILURE_RETRY(place.name
+                                               ? openat(place.fd, place.name, flags | O_NOFOLLOW)
+                                               : open(place_path(place).text, flags)));
+}
+
+static bool is_regular(int fd)
+{
+    struct stat status;
+    return fstat(fd, &status) == 0 && S_ISREG(status.st_mode);
+}
+
+int backing_open(struct place place, int flags)
+{
+    int fd = open_place(place, flags | O_NONBLOCK);
+    if (fd != -EAGAIN)
+        return fd;
+    /* Waiting is safe once the entry is held, and known to be no FIFO. */
+    AUTO_CLOSE int held = open_place(place, O_PATH);
+    if (held < 0)
+        return held;
+    return is_regular(held) ? open_place((struct place){held, NULL}, flags) : fd;
+}
+
+int backing_hold(struct place place)
+{
+    AUTO_CLOSE int held = open_place(place, O_PATH);
+    int fd = held >= 0 && is_regular(held)
+                 ? open_place((struct place){held, NULL}, O_RDONLY | O_NONBLOCK)
+                 : -1;
+    return fd >= 0 ? fd : take_descriptor(&held);
+}
+
 struct opening {
     struct place place;
     int flags;
@@ -127,11 +162,7 @@ struct opening {
 static int open_now(void *context)
 {
     const struct opening *opening = context;
-    struct place place = opening->place;
-    int flags = opening->flags | O_CLOEXEC | O_NONBLOCK | O_NOCTTY;
-    return errno_result(TEMP_FAILURE_RETRY(place.name
-                                               ? openat(place.fd, place.name, flags | O_NOFOLLOW)
-                                               : open(place_path(place).text, flags)));
+    return backing_open(opening->place, opening->flags);
 }
 
 int backing_open_file(struct place place, int access, struct stat *status)

@@ -45,6 +45,14 @@ struct widening_observer {
 /* One for the whole process. It is not copied; NULL ends it. */
 void backing_observe_widening(const struct widening_observer *observer);
 
+/* openat() that follows no link and waits on no FIFO. It does wait for the holder of a lease, such
+ * as a Samba or NFS server, for as long as the kernel lets that holder take. */
+int backing_open(struct place place, int flags);
+
+/* A descriptor that keeps hold of an entry of any kind, and changes nothing: read-only for a
+ * regular file that we may read at once, and otherwise O_PATH. */
+int backing_hold(struct place place);
+
 /* Opens a regular file with O_RDONLY or O_RDWR, whatever its mode. -EBADMSG for another kind. */
 int backing_open_file(struct place place, int access, struct stat *status);
 

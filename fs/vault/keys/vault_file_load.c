@@ -108,7 +108,9 @@ bool vault_file_load(struct loaded_vault_file *stored, int root_fd, const char *
         stored->path = NULL;
         return fail(problem, STATUS_FAILED, "out of memory");
     }
-    stored->fd = openat(root_fd, VAULT_FILE_NAME, OPEN_FLAGS | O_NOFOLLOW);
+    stored->fd = backing_open((struct place){root_fd, VAULT_FILE_NAME}, O_RDONLY);
+    if (stored->fd < 0)
+        errno = -take_descriptor(&stored->fd);
     if (stored->fd < 0 && errno == ENOENT)
         return fail(problem, STATUS_NOT_A_VAULT,
                     "%s is not a vault: it has no " VAULT_FILE_NAME

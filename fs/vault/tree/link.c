@@ -35,7 +35,7 @@ static bool open_target(void *context, struct sealing_key *key)
 int link_read(struct vault *vault, struct place place, struct link *link)
 {
     char stored[LINK_STORED_MAX + 2];
-    ssize_t length = readlinkat(place.fd, place.name, stored, sizeof stored - 1);
+    ssize_t length = readlinkat(place.fd, place.name ? place.name : "", stored, sizeof stored - 1);
     if (length < 0)
         return -errno;
     stored[length] = '\0';
