@@ -54,7 +54,7 @@ assert_rekeyed() {
     }
     export_as_eve before
     (($(find before -type f -size +0 | wc -l) > 10))
-    keytool rekey
+    keytool rekey --keep-times
     export_as_eve after
     assert_prints_nothing find after -type f -size +0
     assert_fails 26 'damaged name' keytool export --salvage mine

@@ -69,7 +69,7 @@ os.truncate("mnt/4", 2); mmap.mmap(os.open("mnt/5", os.O_RDWR), 0)[0] = 1'
     before=$(find "$VAULT" | sort)
     assert_fails 1 'File name too long' ln -s "$(printf '%03040d' 0)" "$MNT/$(printf '%0255d' 0)"
     assert_fails 1 'File name too long' mv "$MNT/file" "$MNT/$(printf '%0256d' 0)"
-    assert_fails 1 'not supported' setfacl -m u:1234:r "$MNT/file"
+    assert_fails 1 'not supported' setfattr -n system.other -v x "$MNT/file"
     assert_fails 1 'not supported' fallocate --collapse-range -l 4096 "$MNT/file"
     assert_fails 1 'File too large' truncate -s 3E "$MNT/file"
     assert_equal "$(find "$VAULT" | sort)" "$before"
