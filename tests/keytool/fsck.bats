@@ -104,7 +104,7 @@ large_files() {
 
 @test "one flipped bit in any field of a header costs nothing" {
     fill_vault random_file file 5000
-    for offset in 0 8 10 12 15 20 60 915; do
+    for offset in 0 8 10 11 12 15 20 40 60 915; do
         spoil "$(stored file)" "$offset"
         assert_equal "$(findings damage)" 'header file'
         repair
