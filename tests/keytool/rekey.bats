@@ -199,7 +199,7 @@ check_after_kill() {
     mkdir disk
     VAULT=$WORK/disk/vault
     for cut in 2 9; do
-        rm -f image
+        rm -rf image "$XDG_STATE_HOME"
         mkfs.ext4 -q -b 4096 image 32M
         mount -o loop image disk
         cp -a saved "$VAULT"
