@@ -174,9 +174,9 @@ static bool tell(struct subject *subject, struct problem *problem)
         return tell_of_vault(subject, true, problem);
     if (!S_ISREG(status.st_mode))
         return fail_as_foreign(subject, problem);
-    ssize_t count = read_whole(fd, subject->bytes, sizeof subject->bytes);
-    if (count < 0)
-        return fail(problem, STATUS_FAILED, "cannot read %s: %s", subject->path, strerror(errno));
+    ssize_t count = read_fully(fd, subject->bytes, sizeof subject->bytes);
+    if (!check_result(problem, count, "cannot read %s", subject->path))
+        return false;
     subject->size = (size_t)count;
     bool ok = tell_of_file(subject, problem);
     secret_wipe(subject->bytes, sizeof subject->bytes);

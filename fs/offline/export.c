@@ -240,7 +240,7 @@ static void remove_stage(struct exporter *exporter, int out_fd)
 {
     if (exporter->stage_fd < 0)
         return;
-    (void)folder_scan(exporter->stage_fd, delete_staged, &exporter->stage_fd);
+    (void)scan_folder(exporter->stage_fd, delete_staged, &exporter->stage_fd);
     close(take_descriptor(&exporter->stage_fd));
     (void)unlinkat(out_fd, exporter->stage_name, AT_REMOVEDIR);
 }

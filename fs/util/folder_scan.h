@@ -5,6 +5,3 @@
 /* Calls visit with each name but "." and "..", until it returns false. Leaves folder_fd's position
  * alone. Returns 0, or a negative errno if the folder cannot be listed. */
 int scan_folder(int folder_fd, bool (*visit)(const char *name, void *context), void *context);
-
-/* Being replaced by scan_folder(): do not use. */
-#define folder_scan(fd, visit, context) (scan_folder(fd, visit, context) == 0)

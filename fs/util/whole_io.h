@@ -23,9 +23,3 @@ char *parent_of(const char *path);
 /* fsync_if_supported() for the folder that holds path. It succeeds if the user may not open that
  * folder. */
 int fsync_parent(const char *path);
-
-/* Being replaced by the functions above: do not use. */
-#define read_whole(fd, bytes, size) (read_fully(fd, bytes, size))
-#define write_whole(fd, bytes, size) (write_fully(fd, bytes, size) == 0)
-#define sync_if_supported(fd) (fsync_if_supported(fd) == 0)
-#define sync_parent(path) (fsync_parent(path) == 0)

@@ -50,7 +50,7 @@ static int append_line(const struct aside *aside, const char *what, const char *
     (void)fprintf(index, "%s\t%s\t", aside->name, what);
     text_write_escaped(index, stored_path);
     (void)fputc('\n', index);
-    int result = fflush(index) == 0 && sync_if_supported(fileno(index)) ? 0 : -errno;
+    int result = fflush(index) == 0 ? fsync_if_supported(fileno(index)) : -errno;
     return fclose(index) != 0 && result == 0 ? -errno : result;
 }
 
@@ -93,8 +93,8 @@ static int copy_file(const struct aside *aside, struct place place)
     if (to < 0)
         return -errno;
     int result = copy_bytes(to, from, (uint64_t)status.st_size);
-    if (result == 0 && !sync_if_supported(to))
-        result = -errno;
+    if (result == 0)
+        result = fsync_if_supported(to);
     if (result < 0)
         (void)unlinkat(aside->fd, aside->name, 0);
     return result;

@@ -17,7 +17,7 @@ static bool note_conflict_copy(const char *name, void *found)
 bool vault_find_conflict_copy(const struct vault *vault, char name[NAME_MAX + 1])
 {
     name[0] = '\0';
-    (void)folder_scan(vault->root_fd, note_conflict_copy, name);
+    (void)scan_folder(vault->root_fd, note_conflict_copy, name);
     return name[0] != '\0';
 }
 

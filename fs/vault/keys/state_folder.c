@@ -70,7 +70,7 @@ int state_folder_lock(int state_fd)
 size_t state_record_read(int folder_fd, struct record_name name, void *bytes, size_t size)
 {
     AUTO_CLOSE int fd = openat(folder_fd, name.text, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    ssize_t count = fd < 0 ? -1 : read_whole(fd, bytes, size);
+    ssize_t count = fd < 0 ? -1 : read_fully(fd, bytes, size);
     return count < 0 ? 0 : (size_t)count;
 }
 
@@ -79,12 +79,12 @@ bool state_record_write(int folder_fd, struct record_name name, const void *byte
     (void)unlinkat(folder_fd, DRAFT_NAME, 0);
     AUTO_CLOSE int fd =
         openat(folder_fd, DRAFT_NAME, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
-    return fd >= 0 && write_whole(fd, bytes, size) && sync_if_supported(fd) &&
+    return fd >= 0 && write_fully(fd, bytes, size) == 0 && fsync_if_supported(fd) == 0 &&
            renameat(folder_fd, DRAFT_NAME, folder_fd, name.text) == 0 &&
-           sync_if_supported(folder_fd);
+           fsync_if_supported(folder_fd) == 0;
 }
 
 bool state_record_delete(int folder_fd, struct record_name name)
 {
-    return unlinkat(folder_fd, name.text, 0) == 0 && sync_if_supported(folder_fd);
+    return unlinkat(folder_fd, name.text, 0) == 0 && fsync_if_supported(folder_fd) == 0;
 }
