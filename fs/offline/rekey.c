@@ -23,8 +23,8 @@ struct pass {
     uint64_t *resealed;
     uint64_t total_bytes;
 
-    /* Set within pcafs.aside or a foreign directory. Such copies are not ours to rewrite, but
-     * someone may want them back, so they keep their generations. */
+    /* Set while the walk is in pcafs.aside or a foreign directory. Stored files there are not
+     * rewritten, but someone may want them back, so their generations are not retired. */
     const struct item *archive;
     bool archive_is_old;
 
@@ -91,8 +91,9 @@ static int rewrite(struct pass *pass, const struct walked *node, struct salvage 
     return replacer_is_full(pass->replacer) ? replacer_commit(pass->replacer) : 0;
 }
 
-/* A header that is not authentic may lie about its generation. One whose generation we lack needs
- * none of ours, unless the number is shared. */
+/* Decides which generations a damaged file keeps from being retired. A header that is not authentic
+ * may have the wrong number, so it keeps all. A file of a generation that we lack keeps only one of
+ * ours that has the same number. */
 static void keep_for_damaged(struct pass *pass, const struct walked *node,
                              const struct salvage *file, int error)
 {
@@ -104,7 +105,8 @@ static void keep_for_damaged(struct pass *pass, const struct walked *node,
     report_node(pass->reporter, node, finding_of_error(error ? error : CONTENT_BAD_HEADER));
 }
 
-/* What repair put aside has damaged headers too, and old keys may still open such a file. */
+/* A file that a repair put aside may have a damaged header. It still counts, since old keys may
+ * open it. */
 static bool is_stored_file(const struct pass *pass, struct salvage *file)
 {
     struct header_digest digest;
@@ -224,8 +226,8 @@ static int run_pass(struct pass *pass)
     return walk_vault(&walker, pass->vault);
 }
 
-/* What may be retired comes from a last look at the whole tree, which also sees files that have
- * arrived meanwhile, and those that could not be replaced. */
+/* A last walk of the whole tree decides which generations may be retired. It also sees the files
+ * that have arrived meanwhile, and those that could not be replaced. */
 static int rewrite_and_survey(struct pass *survey, struct reporter *reporter, struct tally *tally)
 {
     struct pass before = *survey;

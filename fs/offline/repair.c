@@ -89,7 +89,8 @@ static int skip_piece(void *context, const struct piece *piece, const uint8_t *b
     return piece->kind == PIECE_LOST ? CONTENT_BAD_BLOCK : 0;
 }
 
-/* An intact copy of a damaged file has the same header. */
+/* The check knows damaged files only by their headers, and an intact copy has the same header. So
+ * the file is read again. */
 static bool is_damaged(const struct salvage *file)
 {
     AUTO_FREE uint8_t *buffer = malloc(PIECE_SIZE);
@@ -117,14 +118,15 @@ static int replace(struct repair *repair, const struct walked *node, const struc
 
 static int rewrite(struct repair *repair, const struct walked *node, const struct salvage *file)
 {
-    bool has_twin = replacer_has_replaced_link(repair->replacer, node, file);
-    if (!has_twin && !is_damaged(file))
+    bool has_link_draft = replacer_has_replaced_link(repair->replacer, node, file);
+    if (!has_link_draft && !is_damaged(file))
         return 0;
     uint64_t failures = repair->reporter->counts[CLASS_FAILURE];
-    int result =
-        has_twin ? replacer_relink(repair->replacer, node, file) : replace(repair, node, file);
+    int result = has_link_draft ? replacer_relink(repair->replacer, node, file)
+                                : replace(repair, node, file);
     int committed = replacer_commit(repair->replacer);
-    struct finding done = {.kind = REPAIR_REWRITTEN, .aside = has_twin ? NULL : repair->aside.path};
+    struct finding done = {.kind = REPAIR_REWRITTEN,
+                           .aside = has_link_draft ? NULL : repair->aside.path};
     if (committed == 0 && failures == repair->reporter->counts[CLASS_FAILURE])
         repair_report(repair, node, done, result);
     return committed;
@@ -169,7 +171,8 @@ static int delete_now(void *context)
     return errno_result(unlinkat(place->fd, place->name, 0));
 }
 
-/* An orphan's entry may yet arrive from another machine. */
+/* Deletes temporary files. An orphaned side file is only moved aside, since its entry may yet
+ * arrive from another machine. */
 static int clear_leftover(void *context, const struct walked *node)
 {
     struct repair *repair = context;
@@ -183,7 +186,7 @@ static int clear_leftover(void *context, const struct walked *node)
     return item_is_users(node->item) ? WALK_ENTER : WALK_SKIP;
 }
 
-/* The check has reported what cannot be read. */
+/* Ignores entries that cannot be read, because the check has reported them already. */
 static int run_pass(struct repair *repair, int (*visit)(void *, const struct walked *))
 {
     struct walker walker = {

@@ -18,7 +18,8 @@ static int write_pin(struct repair *repair, const struct dir *dir)
     return replacer_change(repair->replacer, dir, write_pin_now, (void *)dir);
 }
 
-/* Without its pin, a directory that was never renamed still has its names. */
+/* A directory that was never renamed needs no pin, so its names can still be read after a damaged
+ * pin is removed. */
 static int replace_pin(struct repair *repair, const struct walked *node)
 {
     int result = aside_announce(&repair->aside, "pin", node->stored_path);
@@ -62,7 +63,8 @@ static bool needs_pin(const struct renaming *renaming)
            !(stored_name_tag(tag, renaming->to.text) && memcmp(tag, dir->iv, sizeof tag) == 0);
 }
 
-/* The old stored name is in the index, and the file holds the new one. */
+/* Records a rename in pcafs.aside: the line in the index has the old stored name, and the numbered
+ * file has the new one. */
 static int keep_old_name(struct repair *repair, const struct renaming *renaming)
 {
     const struct walked *node = renaming->node;

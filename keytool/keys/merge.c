@@ -42,7 +42,8 @@ static bool unlock_other(struct merger *merger, const struct credential_options 
                           problem);
 }
 
-/* One that the other line lacks may have been removed there, and must not get that line's keys. */
+/* A member that the other vault file lacks may have been removed there, and must then not get that
+ * file's keys. */
 static bool is_dropped(const struct merger *merger, const struct member *member)
 {
     return merger->forked && !keyring_find_key(merger->other, member->key_hash) &&

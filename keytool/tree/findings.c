@@ -135,7 +135,7 @@ static void print_line(bool is_result, const struct finding *finding)
     }
     text_write_escaped(stdout, text);
     (void)putchar('\n');
-    /* A repair that is killed has still said what it did. */
+    /* Flushed now, so that a repair that is killed has still reported what it did. */
     (void)fflush(stdout);
 }
 

@@ -5,7 +5,7 @@
 #include "fs/offline/import/pool.h"
 #include "fs/util/hash_table.h"
 
-/* Start it as zero, but for the pool. */
+/* Start it zeroed, but for the pool. */
 struct hard_links {
     struct pool *pool;
     struct hash_table files;

@@ -12,7 +12,7 @@
 
 #define SLOT_COUNT (JOURNAL_MODE_SLOTS + JOURNAL_DIR_SLOTS)
 #define BILLION 1000000000
-/* One call may stamp two directories a clock tick apart. */
+/* One rename may give its two directories times that are a clock tick apart. */
 #define DRAFT_SLACK_NANOSECONDS 20000000
 #define OTHER_SLACK_NANOSECONDS 2000000000
 
@@ -107,7 +107,7 @@ static int narrow_now(void *context)
     return backing_chmod(narrowing->place, narrowing->mode);
 }
 
-/* Later records lie within earlier ones. */
+/* Widenings of a mode can nest, so they are undone from the last to the first. */
 static void restore_mode(const struct journal *journal, const struct walked *node)
 {
     mode_t mode = node->status.st_mode & ALLPERMS;
@@ -139,7 +139,8 @@ static const uint8_t *find_dir_record(const struct journal *journal, const struc
     return found;
 }
 
-/* A time outside the killed run is someone else's change, and stays. */
+/* Restores a directory's time only if the killed run changed it. A time from outside that run is
+ * someone else's change. */
 static int restore_time(void *context, const struct walked *node)
 {
     const struct journal *journal = context;

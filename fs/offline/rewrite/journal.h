@@ -1,6 +1,7 @@
-/* What a kill could leave changed: the times of directories, and modes that are widened for a
- * moment. Anyone may have written the file. A record can only narrow a mode's owner bits, or set
- * the time of a directory that changed while the run that wrote it was at work. */
+/* A record of what rekey and repair change only for a moment, so that the next run can undo it
+ * after a kill: the times of directories, and widened modes. The file is not authenticated, so a
+ * record can do little: narrow a mode's owner bits, or set the time of a directory that changed
+ * while the run that wrote the record was at work. */
 #pragma once
 
 #include "fs/store/backing.h"

@@ -129,7 +129,8 @@ static int replace_once(struct replacer *replacer, const struct walked *node,
         replacement.has_other_links = result == 0;
     }
     if (result == 0 && replacement.fd >= 0) {
-        /* With all of a batch on its way, the first fsync() does the work of the rest. */
+        /* Starts the write-out now. With the whole batch on its way to the disk, the first fsync()
+         * does most of the work of the others. */
         (void)sync_file_range(replacement.fd, 0, 0, SYNC_FILE_RANGE_WRITE);
         replacer->batch_bytes += (uint64_t)file->status.st_blocks * S_BLKSIZE;
     }
@@ -226,7 +227,7 @@ static void give_up_next(struct placing *placing, int error)
                                                 .error = error});
 }
 
-/* Takes all that go into one directory, so that its mode is widened once. */
+/* Renames the next drafts that go into one directory, so that its mode is widened only once. */
 static int place_run(void *context)
 {
     struct placing *placing = context;

@@ -13,15 +13,16 @@ struct replacer;
 int replacer_open(struct replacer **replacer, struct vault *vault, enum time_rule times,
                   struct reporter *reporter);
 
-/* Commits, and removes the work directory. If failure, the caller's error, is negative, that stays
- * for the next run. Returns the first error. */
+/* Commits, and removes the work directory. failure is the caller's own result: if it is negative,
+ * the work directory is kept for the next run. Returns the first error. */
 int replacer_close(struct replacer *replacer, int failure);
 
 /* Whether another link to the file has been replaced. */
 bool replacer_has_replaced_link(const struct replacer *replacer, const struct walked *node,
                                 const struct salvage *file);
 
-/* Says that part of the tree could not be read. A later run may find links there. */
+/* Notes that part of the tree could not be read. It may hold more links to replaced files, so their
+ * link drafts are kept for a later run. */
 void replacer_expect_more_links(struct replacer *replacer);
 
 /* Both queue the entry's replacement: by a new draft, or by the one that another link got.

@@ -34,7 +34,7 @@ struct replacer {
     struct work_directory *work;
     struct far_copies far_copies;
     struct journal journal;
-    /* Some file's links may not all be replaced, so the next run needs the twins. */
+    /* Some file may have links that are not yet replaced, so the next run needs the link drafts. */
     bool links_are_parted;
     int error;
 
@@ -48,7 +48,8 @@ struct replacer {
     uint8_t buffer[PIECE_SIZE];
 };
 
-/* The name that the draft of a file with hard links keeps. */
+/* The name of a link draft: the extra name in the work directory that the draft of a file with hard
+ * links keeps, so that the file's other links can be made from it. */
 struct work_name link_draft_name(const struct salvage *file);
 
 /* The descriptor of the work directory on dir's file system, which is made if there is none. */

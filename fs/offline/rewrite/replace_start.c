@@ -79,23 +79,25 @@ void replacer_expect_more_links(struct replacer *replacer)
     replacer->links_are_parted = true;
 }
 
-/* The twin's name proves nothing, and the user may have changed either file since. */
-static int is_still_twin(struct replacer *replacer, const struct walked *node, struct salvage *file)
+/* 1 if the file's link draft can still replace it, 0 if not, or an error. Anyone could have made
+ * that name, and the user may have changed either file since, so their content is compared. */
+static int link_draft_still_matches(struct replacer *replacer, const struct walked *node,
+                                    struct salvage *file)
 {
     struct work_name name = link_draft_name(file);
     struct place place = {replacer_work_fd(replacer, node->parent), name.text};
     if (S_ISLNK(node->status.st_mode))
         return draft_link_matches(replacer->vault, place, node->place);
-    AUTO_SALVAGE struct salvage twin = SALVAGE_CLOSED;
-    int result = salvage_open(&twin, replacer->vault, place);
-    if (result == 0 && twin.status.st_ino == file->status.st_ino)
+    AUTO_SALVAGE struct salvage link_draft = SALVAGE_CLOSED;
+    int result = salvage_open(&link_draft, replacer->vault, place);
+    if (result == 0 && link_draft.status.st_ino == file->status.st_ino)
         return 0;
     if (result == 0)
-        result = salvage_unlock(&twin);
+        result = salvage_unlock(&link_draft);
     if (result == 0)
         result = salvage_unlock(file);
     if (result == 0 && file->content)
-        result = draft_matches(&twin, file, replacer->buffer);
+        result = draft_matches(&link_draft, file, replacer->buffer);
     return content_describe_error(result) ? 0 : result;
 }
 
@@ -112,7 +114,7 @@ static int rejoin(void *context, const struct walked *node)
         replacer_expect_more_links(replacer);
     if (result < 0 || !replacer_has_replaced_link(replacer, node, &file))
         return WALK_SKIP;
-    result = is_still_twin(replacer, node, &file);
+    result = link_draft_still_matches(replacer, node, &file);
     if (result == 0) {
         report_node(replacer->reporter, node, (struct finding){.kind = NOTE_LINKS_PARTED});
         return errno_result(
@@ -123,14 +125,15 @@ static int rejoin(void *context, const struct walked *node)
     return result == 0 && replacer_is_full(replacer) ? replacer_commit(replacer) : result;
 }
 
-/* Once the drafts are gone, a twin with a second link is in the tree, and so was synced. */
+/* Gives the hard links that an interrupted run missed their new file. After the plain drafts are
+ * deleted, a link draft with a second link has that link in the tree, and so it was synced. */
 static int rejoin_links(struct replacer *replacer)
 {
-    ssize_t twins = sweep(replacer, 1);
-    if (twins > 0)
-        twins = sweep(replacer, 2);
-    if (twins <= 0)
-        return (int)twins;
+    ssize_t kept = sweep(replacer, 1);
+    if (kept > 0)
+        kept = sweep(replacer, 2);
+    if (kept <= 0)
+        return (int)kept;
     struct reporter unreadable = {0};
     struct walker walker = {
         .visit = rejoin, .context = replacer, .reporter = &unreadable, .mends = true};
@@ -165,7 +168,7 @@ int replacer_open(struct replacer **replacer, struct vault *vault, enum time_rul
     return 0;
 }
 
-/* What others have put there does no harm. */
+/* This fails if someone else has put something there, which does no harm. */
 static int remove_now(void *work_directory)
 {
     const struct work_directory *work = work_directory;

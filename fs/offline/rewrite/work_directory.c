@@ -20,14 +20,14 @@ static struct file_system file_system_of(int fd)
 
 static int make_and_open(int home_fd)
 {
-    /* Whatever else has the name is not ours. */
+    /* Removes a file or a symbolic link that was planted under this name. */
     (void)unlinkat(home_fd, WORK_DIRECTORY_NAME, 0);
     if (mkdirat(home_fd, WORK_DIRECTORY_NAME, 0700) < 0 && errno != EEXIST)
         return -errno;
     int fd = openat(home_fd, WORK_DIRECTORY_NAME, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     if (fd < 0)
         return -errno;
-    /* Drafts would inherit it. */
+    /* Drafts would inherit a default ACL. */
     (void)fremovexattr(fd, "system.posix_acl_default");
     return fd;
 }

@@ -262,7 +262,7 @@ int content_set_sparse(struct content *content, bool sparse)
     size_t written = 0;
     if (result == 0 && content->stored_size > 0)
         result = backing_write(content->fd, header, HEADER_MUTABLE_SIZE, 0, &written);
-    /* Half of a new MAC would lock away the whole file. */
+    /* A half-written MAC would make the whole file unreadable, so the old bytes are put back. */
     if (result < 0 && written > 0)
         (void)backing_write(content->fd, content->header, written, 0, NULL);
     if (result == 0)

@@ -56,7 +56,8 @@ struct content {
     bool must_replay;               /* lock; the last attempt failed */
     int64_t searched_at;            /* lock */
 
-    /* Lets a writer seal blocks while another holds lock. Changing the first three takes both. */
+    /* A lock of their own for the keys lets a writer seal blocks while another thread holds `lock`.
+     * Changing has_keys, keys_epoch or keys takes both locks. */
     pthread_mutex_t keys_lock;
     bool has_keys;
     uint64_t keys_epoch;

@@ -108,7 +108,8 @@ static uint64_t find_block(const struct content *content, uint64_t index, uint64
     return last;
 }
 
-/* A copy that skips holes would otherwise never look at an empty last block. */
+/* Authenticates the file's end. A program that copies by SEEK_DATA would otherwise never read an
+ * empty last block, and so miss that the file was cut short. */
 static int check_last_block(struct content *content, uint64_t last)
 {
     uint8_t nothing[BLOCK_PLAIN_SIZE];

@@ -96,6 +96,6 @@ int content_store_shrink(struct content *content, struct block_run last)
     if (result == 0 ||
         write_run(content, (struct block_run){last.first, bytes, (size_t)count}) == 0)
         return result;
-    /* There is no way back, so the cut gets a second try. */
+    /* The old block could not be put back, so the truncation is tried once more. */
     return is_written && ftruncate(content->fd, (off_t)block_run_end(last)) == 0 ? 0 : result;
 }

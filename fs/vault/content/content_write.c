@@ -127,7 +127,8 @@ static int read_old_end(struct content *content, struct block_cipher *cipher,
     ssize_t count = content_read_stored(content, bytes, end->size, last);
     if (count < 0 || (size_t)count != end->size)
         return count < 0 ? (int)count : CONTENT_BAD_BLOCK;
-    /* Nothing else would look at an empty last block, and appending would hide that it was cut. */
+    /* An empty last block must be authenticated now. Appending overwrites it, which would hide that
+     * the file had been cut short. */
     uint8_t nothing[1];
     if (end->size == BLOCK_OVERHEAD && change->offset >= change->old_size &&
         blocks_open(cipher, nothing, bytes, 0, last, 1) != 1)
@@ -170,7 +171,7 @@ static int grow(struct content *content, struct block_cipher *cipher, const stru
 void content_note_filled(struct content *content, struct block_range range)
 {
     holes_fill(&content->holes, range);
-    /* A flag that stays set is no error. One that went before its holes did would be. */
+    /* A failure is ignored: with the sparse flag still set, the file reads the same. */
     if (holes_are_none(&content->holes) && content_is_sparse(content) &&
         content_secure_filled_holes(content) == 0)
         (void)content_set_sparse(content, false);

@@ -26,7 +26,8 @@ uint64_t plain_size_of(uint64_t stored_size)
         return 0;
     uint64_t whole_blocks = block_at_stored_offset(stored_size);
     uint64_t empty_end = stored_offset_of_block(whole_blocks) + BLOCK_OVERHEAD;
-    /* A header and one empty block is no empty file: that is stored as zero bytes. */
+    /* An empty file is stored as zero bytes, so a header followed by one empty block is not
+     * valid. */
     bool valid = whole_blocks > 0 ? stored_size >= empty_end : stored_size > empty_end;
     return whole_blocks * BLOCK_PLAIN_SIZE + (valid ? stored_size - empty_end : 1);
 }

@@ -17,8 +17,8 @@ uint64_t block_at_stored_offset(uint64_t stored_offset);
 
 uint64_t stored_size_of(uint64_t plain_size);
 
-/* A stored size that no file can have gives one byte more than its whole blocks, so that readers
- * run into the damage. */
+/* For a stored size that no file can have, it returns one byte more than the whole blocks hold. A
+ * reader then reaches the damaged end, and gets an error. */
 uint64_t plain_size_of(uint64_t stored_size);
 
 bool stored_size_is_valid(uint64_t stored_size);

@@ -12,7 +12,7 @@
 #include "fs/vault/keys/vault.h"
 #include "fs/vault/keys/vault_file_save.h"
 
-/* A fresh disk has the first. An init that was killed leaves the others. */
+/* These names do not count: a fresh disk has lost+found, and a killed init leaves the others. */
 static bool note_occupant(const char *name, void *occupied)
 {
     bool harmless = strcmp(name, "lost+found") == 0 || strcmp(name, VAULT_LOCK_NAME) == 0 ||

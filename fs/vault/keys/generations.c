@@ -146,7 +146,7 @@ void generations_free(struct generations *set)
     secret_free(set);
 }
 
-/* limit if it is not among the first limit entries. */
+/* Searches the first limit entries, and returns limit if it is not among them. */
 static size_t index_of(const struct generations *set, size_t limit,
                        const struct generation *generation)
 {
@@ -383,7 +383,8 @@ static int error_of(enum verdict verdict)
     return verdict == VERDICT_FAILED ? -ENOMEM : -EIO;
 }
 
-/* The MAC picks among generations that share a number. NULL sets *error. */
+/* Finds the generation of a header. Several can share a number, and the MAC tells which it is. If
+ * there is none, it returns NULL and sets *error. */
 static struct entry *authenticate(struct generations *set, struct header_digest *digest,
                                   const uint8_t header[HEADER_SIZE], int *error)
 {

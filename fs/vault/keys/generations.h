@@ -41,7 +41,8 @@ int generations_header_exposure(struct generations *set, const uint8_t header[HE
 bool generations_was_old_at_start(const struct generations *set,
                                   const struct generation *generation);
 
-/* Expands the newest now, so that the first new file does not wait. */
+/* Computes the newest generation's key pair now, so that the first new file does not wait for
+ * it. */
 bool generations_prepare(struct generations *set);
 
 int generations_new_header(struct generations *set, uint8_t header[HEADER_SIZE],

@@ -32,7 +32,7 @@ void new_member_free(struct new_member *member)
     secret_free(member);
 }
 
-/* Without a key, it draws a seed. */
+/* If no public key is given, the member gets a new identity from a random seed. */
 static struct new_member *new_member(enum member_kind kind, const char *label,
                                      struct public_key *key, struct problem *problem)
 {
@@ -126,9 +126,10 @@ bool members_add(struct keyring *keyring, struct new_member *member, struct memb
 {
     if (!replaced && !label_check_unused(keyring, member->member.label, problem))
         return false;
-    const struct member *twin = keyring_find_key(keyring, member->member.key_hash);
-    if (twin)
-        return fail(problem, STATUS_EXISTS, "that key is a member already, as \"%s\"", twin->label);
+    const struct member *existing = keyring_find_key(keyring, member->member.key_hash);
+    if (existing)
+        return fail(problem, STATUS_EXISTS, "that key is a member already, as \"%s\"",
+                    existing->label);
     if (!replaced && keyring->member_count == MEMBER_MAX)
         return fail(problem, STATUS_FAILED, "a vault can have only %d members; remove one first",
                     MEMBER_MAX);

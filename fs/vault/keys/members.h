@@ -4,7 +4,8 @@
 #include "crypto/format/keyring.h"
 #include "fs/util/problem.h"
 
-/* A member that is in no keyring yet. It takes a key expansion, so make it before locking. */
+/* A member that is in no keyring yet. Making one runs a McEliece key generation, so do it before
+ * locking the vault file. */
 struct new_member;
 
 /* Each gives NULL with a problem. The passphrase must outlive it. */

@@ -9,7 +9,8 @@
 #include "fs/vault/keys/refusal.h"
 #include "fs/vault/keys/vault_private.h"
 
-/* Times may be too coarse to show that a half-written file has been finished. */
+/* An unusable vault file is read again this often, even if it looks unchanged. It may have been
+ * half written, and the store's times may be too coarse to show that it is now complete. */
 #define RETRY_MILLISECONDS 1000
 #define ATTEMPT_MAX 8
 
@@ -75,7 +76,8 @@ bool vault_check_write_key(const struct vault *vault, const struct loaded_vault_
 
 static enum standing consult_state(const struct vault *vault, const struct vault_version *version)
 {
-    /* The machine may have seen a newer file that came and went while we were idle. */
+    /* Another program on this machine may have seen a newer vault file, which was replaced again
+     * before we looked. */
     return vault->ignores_state ? STANDING_CURRENT : state_observe(version);
 }
 
@@ -92,7 +94,8 @@ static enum outcome refuse_keyring(struct vault *vault, const struct vault_versi
 {
     fail_for_standing(vault, standing, problem);
     vault_note_standing(vault, standing);
-    /* Files of another line can be read, even though none is written under it. */
+    /* This vault file does not descend from ours. Its generations are used for reading, but nothing
+     * is written under them. */
     if (vault_owns_keyring(vault, version->keyring))
         generations_add_refused(vault->generations, version->keyring);
     for (size_t i = 0; i < vault->refused_count; i++)

@@ -24,7 +24,8 @@ struct removal_record {
     uint8_t time[8];
 };
 
-/* Several disks may take turns at one path. The latest is last. */
+/* The vaults that have been at one path, latest last. There can be several, as with removable
+ * disks. */
 struct path_record {
     size_t count;
     uint8_t ids[IDS_AT_PATH_MAX][VAULT_ID_SIZE];

@@ -17,7 +17,8 @@ struct vault_version {
     /* The number of tokens, and the mark of the last. A write key knows neither. */
     uint32_t revision;
     struct mark revision_mark;
-    /* NULL under a write key. That proves no descent, but it came from the user, not the store. */
+    /* NULL under a write key. A write key cannot prove what it descends from, but it came from the
+     * user and not from the store. */
     const struct keyring *keyring;
 };
 

@@ -61,7 +61,8 @@ int state_folder_open(void)
 int state_folder_lock(int state_fd)
 {
     int fd = state_fd < 0 ? -1 : openat(state_fd, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    /* A holder that has been stopped must not stop every mount. */
+    /* After a wait we go on without the lock, so that one suspended process cannot block every
+     * mount. */
     if (fd >= 0)
         (void)flock_before(fd, LOCK_EX, clock_milliseconds() + LOCK_WAIT_MILLISECONDS);
     return fd;

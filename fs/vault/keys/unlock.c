@@ -139,7 +139,7 @@ static bool take_latest_file(struct vault *vault, const struct vault_key *key, u
     }
 }
 
-/* Sync clients put their mark before the extension or behind it. */
+/* Sync clients add their conflict suffix before the extension or after it. */
 bool is_copy_of_vault_file(const char *name)
 {
     return fnmatch("pcafs?*.vault", name, 0) == 0 ||

@@ -113,7 +113,8 @@ int vault_open_header(struct vault *vault, const uint8_t header[HEADER_SIZE],
     if (!vault_can_read(vault))
         return -EACCES;
     int error = generations_open_header(vault->generations, header, keys);
-    /* A merge can bring a generation under a number that we know, so a bad MAC counts too. */
+    /* A bad MAC is a reason to refresh too: a merge can bring a new generation under a number that
+     * we already know. */
     if (error != -ENOKEY && error != -EIO)
         return error;
     (void)vault_refresh(vault);

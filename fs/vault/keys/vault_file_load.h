@@ -34,7 +34,7 @@ bool vault_file_load_copy(struct loaded_vault_file *stored, const char *path,
 
 void loaded_vault_file_close(struct loaded_vault_file *stored);
 
-/* Checks all behind the head, in constant memory. */
+/* Checks the sealed public keys that follow the head against their digests, in constant memory. */
 bool loaded_vault_file_check_keys(const struct loaded_vault_file *stored, struct problem *problem);
 
 /* With the members' public keys only if those are wanted. */

@@ -37,7 +37,8 @@ static int open_lock_file(int root_fd)
     return errno_result(fd);
 }
 
-/* Each holder deletes the file, so a lock on one that has lost its name is worth nothing. */
+/* Whether the lock file still has its name. Each holder deletes the file when it is done, so a lock
+ * on a deleted one keeps nobody out. */
 static bool still_named(int root_fd, int lock_fd)
 {
     struct stat held;

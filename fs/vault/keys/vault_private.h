@@ -57,7 +57,7 @@ struct vault {
     struct problem refusal;
 };
 
-/* Whether it agrees in all that never changes. */
+/* Whether the keyring is of this vault: it agrees in all the fields that never change. */
 bool vault_owns_keyring(const struct vault *vault, const struct keyring *keyring);
 
 /* Whether the keyring is of this vault and descends from the last that was followed. */
@@ -67,6 +67,6 @@ bool vault_is_continued_by(const struct vault *vault, const struct keyring *keyr
 bool vault_check_write_key(const struct vault *vault, const struct loaded_vault_file *stored,
                            struct problem *problem);
 
-/* Whether the file has been replaced since it was opened. If so, a change on this machine may have
- * overtaken its reader, and only the new file can be judged. */
+/* Whether the vault file has been replaced since it was opened. If so, this machine may already
+ * remember the new one, and the old one would wrongly be judged outdated. */
 bool vault_file_overtaken(const struct vault *vault, const struct loaded_vault_file *stored);

@@ -20,7 +20,7 @@ struct x25519_cache {
     pthread_mutex_t lock;
     struct known_agreement writing;
     time_t writing_since;
-    /* Placed by their shares, which are random. */
+    /* A cache indexed by the X25519 share, which is random and so needs no hashing. */
     struct known_agreement recovered[RECOVERED_COUNT];
 };
 

@@ -16,7 +16,8 @@ void x25519_cache_free(struct x25519_cache *cache);
 /* Wipes the results of one generation. */
 void x25519_cache_forget(struct x25519_cache *cache, const struct generation *generation);
 
-/* In both, the generation's address stands for it, so it must outlive the cache. */
+/* Both use the generation's address as its key in the cache, so the generation must outlive the
+ * cache. */
 bool agreement_for_writing(struct x25519_cache *cache, struct agreement *agreement,
                            const struct generation *generation, const struct public_key *key);
 

@@ -134,7 +134,8 @@ int sealed_xattr_load(struct vault *vault, struct opened_xattr *opened, struct p
     uint8_t small[512];
     AUTO_FREE uint8_t *large = NULL;
     struct store_call call = {place, stored_name, small, sizeof small, 0};
-    /* Listing names needs no read permission, but ours are inside the values. */
+    /* listxattr() needs no read permission, but we do: an attribute's real name is sealed inside
+     * its value. */
     int size = backing_with_access(place, S_IRUSR, get_now, &call);
     if (size == -ERANGE) {
         call.size = XATTR_SIZE_MAX;

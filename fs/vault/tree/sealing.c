@@ -98,7 +98,8 @@ int sealing_open(struct vault *vault, enum sealed_kind kind, const uint8_t nonce
         return -EACCES;
     memcpy(request.nonce, nonce, sizeof request.nonce);
     int result = open_now(vault, &request);
-    /* A merge can bring a generation under a number that we know, so damage counts too. */
+    /* A bad MAC is a reason to refresh too: a merge can bring a new generation under a number that
+     * we already know. */
     if (result == -ENOKEY || result == -EBADMSG) {
         (void)vault_refresh(vault);
         result = open_now(vault, &request);
