@@ -11,6 +11,10 @@
 /* The kernel sends nothing else until its INIT request has been answered. */
 static atomic_bool answers_init;
 
+/* FUSE_DIRECT_IO_ALLOW_MMAP, as a bit of flags2. <linux/fuse.h> has it from Linux 6.6 on. */
+#define ALLOW_MMAP (1U << 4)
+static atomic_bool maps_uncached;
+
 static atomic_bool kernel_gives_orders;
 static _Thread_local enum set_id_order set_id_order;
 
@@ -58,6 +62,9 @@ static ssize_t read_request(int fd, void *buffer, size_t size, void *context)
     if (count >= (ssize_t)(sizeof *header + offsetof(struct fuse_init_in, flags2)) &&
         header->opcode == FUSE_INIT && (init->flags & FUSE_HANDLE_KILLPRIV_V2))
         answers_init = true;
+    if (header->opcode == FUSE_INIT)
+        maps_uncached = maps_uncached && answers_init && (init->flags & FUSE_INIT_EXT) &&
+                        (init->flags2 & ALLOW_MMAP);
     return count;
 }
 
@@ -67,14 +74,24 @@ static ssize_t write_reply(int fd, struct iovec *parts, int count, void *context
     if (answers_init && count == 2 && parts[1].iov_len >= sizeof(struct fuse_init_out)) {
         struct fuse_init_out *init = parts[1].iov_base;
         init->flags |= FUSE_HANDLE_KILLPRIV_V2;
+        if (maps_uncached) {
+            init->flags |= FUSE_INIT_EXT;
+            init->flags2 |= ALLOW_MMAP;
+        }
         answers_init = false;
         kernel_gives_orders = true;
     }
     return writev(fd, parts, count);
 }
 
-bool channel_install(struct fuse_session *session)
+bool channel_maps_uncached_files(void)
 {
+    return maps_uncached;
+}
+
+bool channel_install(struct fuse_session *session, bool maps_uncached_files)
+{
+    maps_uncached = maps_uncached_files;
     const struct fuse_custom_io io = {.read = read_request, .writev = write_reply};
     return fuse_session_custom_io(session, &io, fuse_session_fd(session)) == 0;
 }

@@ -9,7 +9,11 @@
  * bits ourselves. It also passes FUSE_TMPFILE, which libfuse knows only from 3.17 on, to the create
  * operation: the two have one layout, and O_TMPFILE among the flags tells them apart. Call after
  * mounting. */
-bool channel_install(struct fuse_session *session);
+bool channel_install(struct fuse_session *session, bool maps_uncached_files);
+
+/* Whether files that bypass the kernel's cache can still be mapped, as channel_install() asked.
+ * Linux allows that from 6.6 on. */
+bool channel_maps_uncached_files(void);
 
 enum set_id_order {
     SET_ID_UNSAID,

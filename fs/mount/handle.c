@@ -7,6 +7,7 @@
 #include "fs/mount/locate.h"
 #include "fs/mount/lock_owner.h"
 #include "fs/mount/loop.h"
+#include "fs/mount/reply.h"
 #include "fs/store/file_lock.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/clock.h"
@@ -131,6 +132,8 @@ static int compare_with_kernel(struct mount *mount, struct handle *handle, struc
     struct stamp now = stamp_of(status);
     bool retired = node->retired;
     handle->keeps_cache = handle->open->writers > 0 || memcmp(&now, &node->stamp, sizeof now) == 0;
+    if (!handle->keeps_cache)
+        node->size_may_lag = true;
     handle->is_first_ever = !node->was_opened;
     node->was_opened = true;
     if (!retired && node->changers == 0)
@@ -180,6 +183,7 @@ static int register_handle(struct mount *mount, struct handle *handle, int *crea
     }
     if (is_first_writer)
         open->expected_size = plain_size_of((uint64_t)status.st_size);
+    handle->late_errors_seen = content_late_error_count(open->content);
     open->writers += handle->writes;
     LIST_INSERT_HEAD(&open->handles, handle, of_file);
     return 0;
@@ -287,12 +291,16 @@ static void finish_writing(struct mount *mount, struct handle *handle)
     bool is_last = --open->writers == 0;
     if (is_last)
         open_file_drop_draft(open);
+    int result = is_last ? content_settle(open->content) : 0;
+    if (result < 0)
+        log_about(mount, node, "cannot write: %s", strerror(-result));
     struct stat status;
     bool has_status = is_last && fstat(fd, &status) == 0;
 
     pthread_mutex_lock(&mount->nodes.lock);
     node->changers--;
-    if (has_status && mount->writeback)
+    /* On the way out the kernel gets no chance to send its time, so ours must stay. */
+    if (has_status && mount->writeback && mount->loop && !mount->closing)
         restore_mtime(node, fd, &status);
     if (has_status)
         node->stamp = stamp_of(&status);

@@ -12,6 +12,9 @@ struct handle {
     bool is_first_ever;
     /* The kernel has looked the file up again after an ESTALE, and will not do so once more. */
     bool is_last_try;
+    bool bypasses_cache;
+    /* For content_take_late_error(). */
+    atomic_uint late_errors_seen;
     /* When close() was last called on it, or 0. */
     atomic_int_fast64_t flushed_at;
     int flock_fd; /* open->lock; -1 until needed */

@@ -5,12 +5,14 @@
 #include <unistd.h>
 
 #include "fs/mount/loop.h"
+#include "fs/mount/watchdog.h"
 
 void drop_kernel_pages(struct mount *mount, struct node *node)
 {
     if (!mount->loop)
         return;
     loop_begin_waiting(mount->loop);
+    watchdog_start(mount->mount_point, mount->device);
     mount->page_drops++;
     if (!mount->drained)
         (void)fuse_lowlevel_notify_inval_inode(mount->session, id_of(mount, node), 0, 0);

@@ -3,6 +3,7 @@
 #include "fs/mount/mount_point.h"
 #include "fs/mount/no_symfollow.h"
 #include "fs/mount/session.h"
+#include "fs/mount/watchdog.h"
 #include "fs/util/cleanup.h"
 #include "fs/vault/keys/mount_lock.h"
 #include "fs/vault/keys/refusal.h"
@@ -78,5 +79,7 @@ static bool run(int argc, char **argv, struct problem *problem)
 
 int main(int argc, char **argv)
 {
+    if (watchdog_is_called(argc, argv))
+        return watchdog_main(argv);
     return program_main(run, argc, argv);
 }

@@ -6,6 +6,7 @@ mount_sources = files(
   'command/status.c',
   'command/survey.c',
   'command/unmount_action.c',
+  'crash_safety.c',
   'daemon.c',
   'dir_cache.c',
   'entry_lock.c',
@@ -41,6 +42,7 @@ mount_sources = files(
   'status_server.c',
   'store.c',
   'unmount.c',
+  'watchdog.c',
   'word_list.c',
 )
 

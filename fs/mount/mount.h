@@ -28,6 +28,9 @@ struct mount {
     bool writeback;
     /* Root serves other users, so new entries need their owner. */
     bool sets_owners;
+    /* -o sync and -o dirsync. The kernel itself syncs only after write(). */
+    bool syncs_changes;
+    bool syncs_directories;
     struct forced_owner forced_owner;
     /* How long the kernel and we may rely on a name or on attributes. */
     int64_t cache_milliseconds;

@@ -59,10 +59,12 @@ static const char words_help[] =
     "  nonempty       do not warn of files under the mount point\n"
     "  fsname=NAME, subtype=NAME    the source and type that are shown\n"
     "  shared         other mounts use this vault at the same time\n"
+    "  shared_vault   the same, for fstab and mount(8)\n"
     "  idle=TIME      unmount when unused for TIME: 90s, 10m, 2h\n"
     "  keep_keys      under a write key, let new files be reopened\n"
     "  nowriteback    store every write() before it returns (default)\n"
     "  writeback      let the kernel gather writes: errors come late\n"
+    "  nolog          keep no crash log: a power cut can then damage files\n"
     "  nospin         never poll for the next request\n"
     "  passfile=FILE, extpass=COMMAND, identity=FILE,\n"
     "  write_key=FILE, accept_vault    as the options above\n"
@@ -125,6 +127,9 @@ static bool take_word(struct mount_options *options, const struct word *own, cha
     if (for_kernel || is_among(name, ignored_words, ARRAY_LENGTH(ignored_words), &suggestion)) {
         if (value)
             return fail(problem, STATUS_USAGE, "-o %s takes no value", name);
+        if (strcmp(name, "sync") == 0 || strcmp(name, "async") == 0)
+            options->sync = strcmp(name, "sync") == 0;
+        options->dirsync |= strcmp(name, "dirsync") == 0;
         return !for_kernel || fuse_opt_add_opt(&options->kernel_words, name) == 0 ||
                fail(problem, STATUS_FAILED, "out of memory");
     }
@@ -281,6 +286,7 @@ static bool parse_words(struct mount_options *options, const struct option_list 
         {"keep_keys", .flag = &options->keep_keys},
         {"writeback", .flag = &options->writeback},
         {"nowriteback", .flag = &options->no_writeback},
+        {"nolog", .flag = &options->no_log},
         {"nospin", .flag = &options->no_spin},
         {"passfile", .value = &options->credential.passfile},
         {"extpass", .value = &options->credential.extpass},

@@ -19,6 +19,9 @@ struct mount_options {
     bool shared;
     bool keep_keys;
     bool no_spin;
+    bool no_log;
+    bool sync;
+    bool dirsync;
     bool writeback;
     bool no_writeback;
     uint64_t idle_seconds;

@@ -44,6 +44,8 @@ struct node {
     bool retired;
     /* Its last known name was removed through this mount, or it never had one. */
     bool removed;
+    /* Another mount has changed it, and the kernel may still have the size from before. */
+    atomic_bool size_may_lag;
     /* Until then the kernel has none of its pages. */
     bool was_opened;
 };

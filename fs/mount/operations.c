@@ -5,6 +5,7 @@
 #include "fs/mount/locate.h"
 #include "fs/mount/reaper.h"
 #include "fs/mount/reply.h"
+#include "fs/vault/content/log/crash_log.h"
 
 /* Past this the kernel puts off reading ahead and writing back. It is enough to keep every core
  * busy with one file. */
@@ -63,6 +64,7 @@ static void op_statfs(fuse_req_t request, fuse_ino_t id)
     struct mount *mount = mount_of(request);
     struct statvfs status;
     reaper_catch_up(mount->reaper);
+    crash_log_drop_deleted(mount->content.log);
     if (fstatvfs(vault_root_fd(mount->vault), &status) < 0) {
         reply_status(request, node_of(mount, id), -errno);
         return;

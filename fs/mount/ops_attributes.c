@@ -2,7 +2,9 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "fs/mount/crash_safety.h"
 #include "fs/mount/locate.h"
+#include "fs/mount/open_file.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/privileges.h"
 #include "fs/mount/reply.h"
@@ -146,7 +148,11 @@ static int change(fuse_req_t request, struct node *node, struct stat *status, in
     if (result < 0)
         return result == -ESTALE ? node_last_status(&mount->nodes, node, status) : result;
     begin_change(mount, node);
-    result = change_at(request, &location, status, to_set);
+    /* Blocks that are stored later would move the time, and drop set-ID bits. */
+    if (location.open && (to_set & SETS_ANYTHING & ~FUSE_SET_ATTR_SIZE))
+        result = content_settle_times(location.open->content);
+    if (result == 0)
+        result = change_at(request, &location, status, to_set);
     *status = location.status;
     end_change(mount, node, status, result == 0 && (to_set & FUSE_SET_ATTR_MTIME));
     location_release(mount, &location);
@@ -166,6 +172,7 @@ static void op_setattr(fuse_req_t request, fuse_ino_t id, struct stat *status, i
         result = set_size(request, node, (uint64_t)status->st_size, info);
     if (result == 0)
         result = change(request, node, status, to_set);
+    result = crash_safety_after_setting(mount, node, result);
     if (result < 0)
         reply_status(request, node, result);
     else

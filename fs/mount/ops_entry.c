@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 
+#include "fs/mount/crash_safety.h"
 #include "fs/mount/locate.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/privileges.h"
@@ -113,6 +114,7 @@ static int make(fuse_req_t request, struct found *found, fuse_ino_t parent, cons
     act_as_caller(request);
     result = make_entry(&child.entry, recipe, fd);
     act_as_self(mount);
+    result = crash_safety_after_making(mount, &child, result);
     if (result == 0)
         result = learn(mount, found, &child,
                        *fd >= 0 ? (struct place){*fd, NULL} : entry_place(&child.entry), true);
@@ -221,7 +223,7 @@ static int link_to(struct mount *mount, struct found *found, struct child *child
         return result;
     if (!existing.place.name)
         child_lock(mount, child, NULL, false);
-    result = entry_link(&child->entry, existing.place);
+    result = crash_safety_after_naming(mount, child, entry_link(&child->entry, existing.place));
     if (result == 0)
         result = backing_stat(entry_place(&child->entry), &found->status);
     if (result == 0 &&
@@ -263,6 +265,7 @@ static void remove_and_reply(fuse_req_t request, fuse_ino_t parent, const char *
         else
             node_close_directory(&mount->nodes, child.parent, child.entry.name.text);
         child_unlock(mount, &child);
+        result = crash_safety_after_naming(mount, &child, result);
         child_release(mount, &child);
     }
     reply_status(request, node_of(mount, parent), result);
@@ -296,7 +299,8 @@ static int rename_children(fuse_req_t request, struct child *from, struct child 
     else
         node_close_directory(&mount->nodes, to->parent, to->entry.name.text);
     child_unlock(mount, from);
-    return result;
+    result = crash_safety_after_naming(mount, to, result);
+    return from->parent == to->parent ? result : crash_safety_after_naming(mount, from, result);
 }
 
 static void op_rename(fuse_req_t request, fuse_ino_t parent, const char *name,

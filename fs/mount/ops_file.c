@@ -6,6 +6,8 @@
 #include <unistd.h>
 
 #include "crypto/base/secret.h"
+#include "fs/mount/channel.h"
+#include "fs/mount/crash_safety.h"
 #include "fs/mount/file_change.h"
 #include "fs/mount/kernel_pages.h"
 #include "fs/mount/locate.h"
@@ -32,8 +34,22 @@ int file_truncate(fuse_req_t request, struct handle *handle, uint64_t size)
 static int prepare_content(fuse_req_t request, struct handle *handle, struct fuse_file_info *info)
 {
     if (info->flags & O_TRUNC)
-        return file_truncate(request, handle, 0);
+        return crash_safety_after_setting(mount_of(request), handle->node,
+                                          file_truncate(request, handle, 0));
     return overwrite_prepare(mount_of(request), handle, info);
+}
+
+/* The kernel's cache would cut a write at page ends, and only we can know where the file's end is.
+ * But before Linux 6.6, a file that bypasses the cache cannot be mapped for writing. */
+static bool bypasses_cache_when_shared(int flags)
+{
+    return channel_maps_uncached_files() || (flags & O_ACCMODE) == O_WRONLY ||
+           ((flags & O_ACCMODE) == O_RDWR && (flags & O_APPEND));
+}
+
+static bool tracks_closing(const struct mount *mount)
+{
+    return !mount->store.is_local || mount->content.shared || !vault_can_read(mount->vault);
 }
 
 int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info, int created_fd)
@@ -56,11 +72,10 @@ int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info
     }
     info->fh = (uintptr_t)handle;
     info->keep_cache = handle->keeps_cache && !mount->content.shared;
-    /* Only we can know where the end is, so the kernel must not cache what is appended. */
-    info->direct_io |= mount->content.shared && writes && (info->flags & O_APPEND);
-    /* The kernel removes a capability before any change but these two. */
-    if (writes && !created && ((info->flags & O_TRUNC) || info->direct_io))
-        capability_drop(mount->vault, content_fd(handle->open->content));
+    info->direct_io |= mount->content.shared && bypasses_cache_when_shared(info->flags);
+    handle->bypasses_cache = info->direct_io;
+    /* A new file's blocks do not wait in the log, so close() has nothing to store or to report. */
+    info->noflush = !tracks_closing(mount) && (!writes || created);
     return 0;
 }
 
@@ -82,6 +97,14 @@ static void op_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info 
     fuse_reply_err(request, 0);
 }
 
+/* Whether the damage that a read up to that offset met is what a crash does to a new file. */
+static bool is_unfinished(const struct handle *handle, ssize_t error, uint64_t end)
+{
+    struct content *content = handle->open->content;
+    return (error == CONTENT_BAD_HEADER || end + BLOCK_PLAIN_SIZE > content_size(content)) &&
+           content_looks_unfinished(content);
+}
+
 static void op_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                     struct fuse_file_info *info)
 {
@@ -93,6 +116,13 @@ static void op_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset
         buffer ? content_read(handle->open->content, buffer, size, (uint64_t)offset) : -ENOMEM;
     if (count >= 0) {
         fuse_reply_buf(request, buffer, (size_t)count);
+    } else if ((count == CONTENT_BAD_BLOCK || count == CONTENT_BAD_HEADER) &&
+               is_unfinished(handle, count, (uint64_t)offset + size)) {
+        log_about(mount, handle->node,
+                  "%s, from byte %" PRIu64 " on: the file is unfinished. A crash before it was "
+                  "synced is the likely cause, or else someone cut it; see pcafs-keytool fsck",
+                  content_describe_error((int)count), (uint64_t)offset);
+        fuse_reply_err(request, EIO);
     } else if (count == CONTENT_BAD_BLOCK) {
         log_about(mount, handle->node,
                   "damaged block within bytes %" PRIu64 " to %" PRIu64 "; see pcafs-keytool fsck",
@@ -107,6 +137,27 @@ static void op_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset
         secret_wipe(buffer, size);
 }
 
+/* The kernel works out an append's offset from the size that it has cached. */
+static uint64_t offset_of_write(const struct mount *mount, const struct handle *handle,
+                                const struct fuse_file_info *info, uint64_t offset)
+{
+    if (info->writepage || !(info->flags & O_APPEND) || mount->writeback)
+        return offset;
+    if (handle->node->size_may_lag && offset == content_size(handle->open->content))
+        handle->node->size_may_lag = false;
+    return mount->content.shared || handle->node->size_may_lag ? CONTENT_APPEND : offset;
+}
+
+static int sync_handle(struct mount *mount, struct handle *handle, bool data_only)
+{
+    struct content *content = handle->open->content;
+    int result = overwrite_check_finished(mount, handle);
+    if (result == 0)
+        result = content_sync(content, data_only);
+    int late = content_take_late_error(content, &handle->late_errors_seen);
+    return result < 0 ? result : late;
+}
+
 static void op_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t size, off_t offset,
                      struct fuse_file_info *info)
 {
@@ -118,12 +169,15 @@ static void op_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t
         fuse_reply_err(request, ENOTCONN);
         return;
     }
-    bool appends = mount->content.shared && !info->writepage && (info->flags & O_APPEND);
     int result =
         info->writepage ? 0 : drop_set_id_bits(request, handle->node, content_fd(open->content));
     if (result == 0)
         result = file_change_write(mount, handle, data, size,
-                                   appends ? CONTENT_APPEND : (uint64_t)offset);
+                                   offset_of_write(mount, handle, info, (uint64_t)offset));
+    /* On all other paths the kernel sends a request to sync. Its flags include RWF_DSYNC and
+     * -o sync. */
+    if (result == 0 && handle->bypasses_cache && !info->writepage && (info->flags & O_DSYNC))
+        result = sync_handle(mount, handle, (info->flags & O_SYNC) != O_SYNC);
     if (result == 0 || info->writepage)
         open_file_expect_at_least(open, (uint64_t)offset + size);
     mount->writes_served++;
@@ -132,10 +186,20 @@ static void op_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t
         return;
     }
     /* The program hears of this only from fsync() or close(), and may not listen. */
+    if (info->writepage)
+        content_note_late_error(open->content, result);
     if (!atomic_exchange(&open->write_failed, true) && info->writepage &&
         !content_describe_error(result))
         log_about(mount, handle->node, "cannot write: %s", strerror(-result));
     reply_status(request, handle->node, result);
+}
+
+/* Once close() returns, other mounts and copies of the store see what was written. */
+static int store_writes(struct handle *handle)
+{
+    int result = content_settle(handle->open->content);
+    int late = content_take_late_error(handle->open->content, &handle->late_errors_seen);
+    return result < 0 ? result : late;
 }
 
 static void op_flush(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *info)
@@ -143,19 +207,15 @@ static void op_flush(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *i
     (void)id;
     struct mount *mount = mount_of(request);
     struct handle *handle = handle_of(info);
-    /* With nothing to do, ask never to be called again. The kernel still writes out its cache on
-     * close(), and reports what fails. */
-    if (mount->store.is_local && !mount->content.shared && vault_can_read(mount->vault)) {
-        fuse_reply_err(request, ENOSYS);
-        return;
-    }
     handle->flushed_at = clock_milliseconds();
     pthread_mutex_lock(&handle->open->lock);
     locks_release_owner(handle->open, info->lock_owner);
     pthread_mutex_unlock(&handle->open->lock);
 
-    /* A remote store may report a failed write only on close(). */
     int result = overwrite_check_finished(mount, handle);
+    if (result == 0 && handle->writes)
+        result = store_writes(handle);
+    /* A remote store may report a failed write only on close(). */
     if (result == 0 && handle->writes && !mount->store.is_local) {
         int copy = fcntl(content_fd(handle->open->content), F_DUPFD_CLOEXEC, 0);
         result = errno_result(copy < 0 ? copy : close(copy));
@@ -167,11 +227,7 @@ static void op_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fu
 {
     (void)id;
     struct handle *handle = handle_of(info);
-    int fd = content_fd(handle->open->content);
-    int result = overwrite_check_finished(mount_of(request), handle);
-    if (result == 0)
-        result = errno_result(data_only ? fdatasync(fd) : fsync(fd));
-    reply_status(request, handle->node, result);
+    reply_status(request, handle->node, sync_handle(mount_of(request), handle, data_only));
 }
 
 static void op_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t size,
@@ -186,7 +242,8 @@ static void op_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offs
             file_change_allocate(mount_of(request), handle, mode, (uint64_t)offset, (uint64_t)size);
     if (result == 0 && !(mode & FALLOC_FL_KEEP_SIZE))
         open_file_expect_at_least(handle->open, (uint64_t)offset + (uint64_t)size);
-    reply_status(request, handle->node, result);
+    reply_status(request, handle->node,
+                 crash_safety_after_setting(mount_of(request), handle->node, result));
 }
 
 static bool has_writers(struct open_file *open)

@@ -3,6 +3,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "fs/mount/crash_safety.h"
 #include "fs/mount/locate.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
@@ -65,10 +66,10 @@ static bool has_changers(struct mount *mount, const struct node *node)
     return has;
 }
 
-static struct stat shown_status(struct mount *mount, const struct node *node,
-                                const struct stat *status)
+static struct stat shown_status(struct mount *mount, struct node *node, const struct stat *status)
 {
     struct stat shown = *status;
+    crash_safety_correct_status(mount, node, &shown);
     entry_plain_status(&shown);
     shown.st_ino = node_shown_number(node);
     forced_owner_show(&mount->forced_owner, &shown);

@@ -7,6 +7,7 @@
 #include <sys/resource.h>
 
 #include "fs/mount/channel.h"
+#include "fs/mount/crash_safety.h"
 #include "fs/mount/loop.h"
 #include "fs/mount/mount_point.h"
 #include "fs/mount/no_symfollow.h"
@@ -16,6 +17,7 @@
 #include "fs/mount/reaper.h"
 #include "fs/mount/shutdown.h"
 #include "fs/mount/status_server.h"
+#include "fs/mount/watchdog.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
 
@@ -132,7 +134,9 @@ static bool serve(struct mount *mount, const struct mount_options *options, int 
     /* With little room, the space of a deleted file is needed at once. */
     if (has_room_locally(&mount->store))
         mount->reaper = reaper_start();
-    mount->loop = channel_install(mount->session) ? loop_new(mount->session, settings) : NULL;
+    mount->loop = channel_install(mount->session, options->shared)
+                      ? loop_new(mount->session, settings)
+                      : NULL;
     mount->device = mount_point_device(mount->mount_point);
     mount->status_server = status_server_start(mount, options->read_only);
     bool started = mount->loop && loop_start(mount->loop);
@@ -145,6 +149,7 @@ static bool serve(struct mount *mount, const struct mount_options *options, int 
     status_server_stop(mount->status_server);
     bool ended_well = mount->loop && loop_stop_and_free(mount->loop);
     mount->loop = NULL;
+    watchdog_stop();
     reaper_stop(mount->reaper);
     return (started && ended_well) ||
            fail(problem, STATUS_MOUNT_FAILED, "%s: the connection to the kernel failed",
@@ -164,6 +169,8 @@ static bool mount_and_serve(struct mount *mount, const struct mount_options *opt
     AUTO_CLOSE int signal_fd = shutdown_catch_signals();
     if (signal_fd < 0)
         return fail(problem, STATUS_FAILED, "cannot catch signals: %s", strerror(errno));
+    if (!crash_safety_start(mount, options, problem))
+        return false;
     mount->session = new_session(mount, options);
     if (!mount->session)
         return fail(problem, STATUS_MOUNT_FAILED, "cannot start a FUSE session");
@@ -201,6 +208,7 @@ bool session_run(struct vault *vault, const char *mount_point, const struct moun
                           : fail(problem, STATUS_FAILED, "cannot use %s: %s", vault_path(vault),
                                  strerror(-result));
     mount_destroy(&mount);
+    ok = crash_safety_stop(&mount, problem) && ok;
     status_server_finish(mount.status_server, ok ? NULL : problem);
     return ok;
 }

@@ -150,10 +150,15 @@ int recovery_run(struct vault *vault, bool store_is_local)
     return result;
 }
 
-void recovery_correct_status(struct vault *vault, struct place place, struct stat *status)
+bool recovery_may_concern(struct vault *vault, const struct stat *status)
 {
     struct dead_logs *logs = S_ISREG(status->st_mode) ? content_dead_logs(vault) : NULL;
-    if (!logs || !vault_can_read(vault) || !dead_logs_may_concern(logs, status->st_ino))
+    return logs && vault_can_read(vault) && dead_logs_may_concern(logs, status->st_ino);
+}
+
+void recovery_correct_status(struct vault *vault, struct place place, struct stat *status)
+{
+    if (!recovery_may_concern(vault, status))
         return;
     struct stat opened;
     int fd = backing_open_file(place, O_RDONLY, &opened);

@@ -9,6 +9,8 @@
  * are read through them. Under a write key they stay too, for a member. */
 int recovery_run(struct vault *vault, bool store_is_local);
 
-/* Gives the status of the entry at place the stored size that it has through the logs. It costs
- * nothing where there are none. */
+/* False if no log can speak of the entry with that status. It does not touch the store. */
+bool recovery_may_concern(struct vault *vault, const struct stat *status);
+
+/* Gives the status of the entry at place the stored size that it has through the logs. */
 void recovery_correct_status(struct vault *vault, struct place place, struct stat *status);
