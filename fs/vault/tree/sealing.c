@@ -5,6 +5,7 @@
 
 #include "crypto/base/random.h"
 #include "crypto/base/secret.h"
+#include "fs/vault/keys/refusal.h"
 
 struct request {
     enum sealed_kind kind;
@@ -77,12 +78,17 @@ static int open_under_generations(const struct vault *vault, const struct reques
     return result;
 }
 
-static int open_now(const struct vault *vault, const struct request *request)
+static bool names_a_generation(const struct vault *vault, const struct request *request)
 {
     uint32_t number = nonce_generation(request->nonce);
+    return uses_generations(vault, request->kind) && number >= 1 && number <= LINEAGE_MAX;
+}
+
+static int open_now(const struct vault *vault, const struct request *request)
+{
     int result = -EBADMSG;
     /* A random nonce of format 1 seldom looks like a generation's, so both may have to be tried. */
-    if (uses_generations(vault, request->kind) && number >= 1 && number <= LINEAGE_MAX)
+    if (names_a_generation(vault, request))
         result = open_under_generations(vault, request);
     if (result == 0 || result == -ENOMEM || request->kind == SEALED_CAPABILITY ||
         !call_with_name_key(vault, request))
@@ -104,6 +110,12 @@ int sealing_open(struct vault *vault, enum sealed_kind kind, const uint8_t nonce
         (void)vault_refresh(vault);
         result = open_now(vault, &request);
     }
+    /* Two machines that rotate while apart give one number to two generations. What the other has
+     * sealed must not be repaired as damage. */
+    char copy[NAME_MAX + 1];
+    if (result == -EBADMSG && names_a_generation(vault, &request) &&
+        vault_find_conflict_copy(vault, copy))
+        result = -ENOKEY;
     return result == -ENOKEY && !vault_can_read(vault) ? -EACCES : result;
 }
 
