@@ -1,13 +1,14 @@
 #include "fs/offline/check_pool.h"
 
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
 
 #include "crypto/base/secret.h"
+
+#include "fs/util/cores.h"
 
 #define JOB_COUNT 256
 #define WORKER_MAX 128
@@ -123,12 +124,6 @@ static void *work(void *context)
     return NULL;
 }
 
-static size_t core_count(void)
-{
-    cpu_set_t cores;
-    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : WORKER_MAX;
-}
-
 static bool start_worker(struct check_pool *pool)
 {
     struct worker *worker = malloc(sizeof *worker);
@@ -152,7 +147,7 @@ struct check_pool *check_pool_new(const struct check_listener *listener)
     pthread_mutex_init(&pool->lock, NULL);
     pthread_cond_init(&pool->has_work, NULL);
     pthread_cond_init(&pool->has_result, NULL);
-    size_t wanted = MIN(core_count(), WORKER_MAX);
+    size_t wanted = MIN(usable_cores(), WORKER_MAX);
     while (pool->worker_count < wanted && start_worker(pool))
         continue;
     if (pool->worker_count > 0)

@@ -194,7 +194,7 @@ static void finish(const struct folder *folder)
     int result = folder->takes_metadata ? copy_metadata(folder) : 0;
     if (result < 0)
         run_report(folder->run, IMPORT_METADATA, folder->path, result);
-    if (!folder->syncs_in_bulk)
+    if (!folder->syncs_in_bulk || ++folder->run->bulk_folders <= SINGLE_SYNCS_MAX)
         run_stop(folder->run, backing_sync_directory(folder->dir.fd));
 }
 

@@ -89,7 +89,7 @@ static int copy_tree(struct importer *importer)
     run_stop(run, source_walk(run->request->source_fd, &visitor));
     hard_links_finish(&importer->links);
     pool_free(importer->pool);
-    if (run->trusts_syncfs)
+    if (run->bulk_folders > SINGLE_SYNCS_MAX)
         run_stop(run, errno_result(syncfs(run->root_fd)));
     return run_error(run);
 }

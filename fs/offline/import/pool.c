@@ -18,9 +18,6 @@
 #define BATCH_BYTES ((uint64_t)128 << 20)
 #define BATCH_MILLISECONDS 3000
 
-/* syncfs() also waits for what other programs have written, so a few files do without it. */
-#define BULK_SYNC_JOBS 16
-
 /* The source, the draft, and the two directories. */
 #define DESCRIPTORS_A_JOB 4
 
@@ -70,7 +67,7 @@ static int sync_draft(const struct job *job, bool after_syncfs)
 
 static int sync_batch(const struct run *run, const struct batch *batch)
 {
-    bool in_bulk = run->trusts_syncfs && batch->count >= BULK_SYNC_JOBS;
+    bool in_bulk = run->trusts_syncfs && batch->count > SINGLE_SYNCS_MAX;
     int result = in_bulk ? errno_result(syncfs(run->root_fd)) : 0;
     for (const struct job *job = batch->jobs; job && result == 0; job = job->next)
         result = sync_draft(job, in_bulk);

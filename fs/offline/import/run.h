@@ -8,6 +8,10 @@
 
 #define DRAFT_PREFIX VAULT_TEMPORARY_PREFIX "import."
 
+/* syncfs() also waits for what other programs have written, so up to this many files or
+ * directories are synced one by one. */
+#define SINGLE_SYNCS_MAX 16
+
 struct shared_amount {
     _Atomic uint64_t entries;
     _Atomic uint64_t bytes;
@@ -21,6 +25,8 @@ struct run {
     dev_t root_device;
     /* Whether syncfs() makes all on that device durable. On FUSE, for one, it does nothing. */
     bool trusts_syncfs;
+    /* How many directories on that device have been finished. */
+    _Atomic uint64_t bulk_folders;
     /* Part of each draft's name. */
     uint64_t id;
     _Atomic uint64_t draft_count;
