@@ -5,6 +5,7 @@
 #include "fs/offline/repair.h"
 #include "fs/offline/scan/mend_budget.h"
 #include "fs/util/cleanup.h"
+#include "fs/vault/content/recovery.h"
 #include "fs/vault/keys/mount_lock.h"
 #include "keytool/common/commands.h"
 #include "keytool/common/facts.h"
@@ -74,6 +75,8 @@ static bool conclude(const struct fsck *fsck, struct problem *problem)
 static bool run(struct fsck *fsck, struct vault *vault, struct problem *problem)
 {
     struct findings *findings = &fsck->findings;
+    if (fsck->repair)
+        (void)recovery_run(vault, false);
     struct facts facts = facts_begin(fsck->as_json);
     findings_start(findings, fsck->as_json && isatty(STDOUT_FILENO) ? NULL : "checking");
     findings->is_result = true;

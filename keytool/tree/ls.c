@@ -5,6 +5,7 @@
 #include "fs/cli/options.h"
 #include "fs/offline/scan/resolve.h"
 #include "fs/offline/scan/walk.h"
+#include "fs/vault/content/recovery.h"
 #include "fs/vault/tree/entry.h"
 #include "keytool/common/commands.h"
 #include "keytool/common/facts.h"
@@ -127,6 +128,7 @@ static void print_entry(struct ls *ls, const struct walked *node)
     struct link link;
     const char *target = read_target(ls, node, &link) ? link.target : NULL;
     struct stat status = node->status;
+    recovery_correct_status(ls->vault, node->place, &status);
     entry_plain_status(&status);
     if (ls->as_json)
         print_json(&ls->facts.json, node, &status, target);

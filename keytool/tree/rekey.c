@@ -4,6 +4,7 @@
 #include "fs/offline/rekey.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
+#include "fs/vault/content/recovery.h"
 #include "fs/vault/keys/mount_lock.h"
 #include "fs/vault/keys/retire.h"
 #include "keytool/common/commands.h"
@@ -45,6 +46,7 @@ static bool run(struct vault *vault, const struct rekey_options *options, const 
 {
     struct findings findings;
     struct rekey_result result;
+    (void)recovery_run(vault, false);
     findings_start(&findings, "re-keying");
     struct timespec removal;
     bool knows_removal = vault_removal_time(vault, &removal);

@@ -5,16 +5,6 @@ load ../lib/helpers
 load ../lib/keys
 load ../lib/faults
 
-fill_disk() {
-    local size
-    sync -f disk
-    # ext4 hands its last blocks only to small requests.
-    for size in 1M 4k 4k; do
-        refute dd if=/dev/zero of=disk/ballast bs="$size" oflag=append conv=notrunc status=none
-        sync -f disk
-    done 2>/dev/null
-}
-
 # on_full_disk MODE
 on_full_disk() {
     use_small_disk 24M

@@ -30,6 +30,16 @@ use_small_disk() {
     make_vault
 }
 
+fill_disk() {
+    local size
+    sync -f disk
+    # ext4 hands its last blocks only to small requests.
+    for size in 1M 4k 4k; do
+        refute dd if=/dev/zero of=disk/ballast bs="$size" oflag=append conv=notrunc status=none
+        sync -f disk
+    done 2>/dev/null
+}
+
 # random_file PATH SIZE
 random_file() {
     head -c "$2" /dev/urandom >"$1"
@@ -73,4 +83,9 @@ workload() {
 # start_workload NAME [ARGUMENT...]: the same in the background.
 start_workload() {
     in_background python3 "$ROOT/tests/faults/workloads.py" "$@"
+}
+
+# crash_step NAME [ARGUMENT...]: see faults/crash.py.
+crash_step() {
+    python3 "$ROOT/tests/faults/crash.py" "$@"
 }

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from crash_log import CrashLogs, Replay
 from keys import SEALED_SEED, SLOT, Identity, check_costs
 from primitives import BLOCK, OVERHEAD, STORED_BLOCK, Fields, Rejected, derive, little, open_block
 from primitives import require, require_version_1, siv_open
@@ -120,13 +121,16 @@ class Keyring:
                 return keys
         raise Rejected("damaged: the header is not authentic")
 
-    def decrypt_file(self, file: BinaryIO, out: BinaryIO) -> None:
+    def decrypt_file(self, file: BinaryIO, out: BinaryIO, logs: CrashLogs) -> None:
         """Holes stay holes."""
         if not (header := file.read(HEADER)):
             return
         keys = self.open_header(header)
-        for index, stored in stored_blocks(file):
-            if header[10] & SPARSE and stored == bytes(STORED_BLOCK):
+        is_sparse = bool(header[10] & SPARSE)
+        records = logs.records.get(header_digest(header))
+        blocks = Replay(file, keys, is_sparse, records).blocks() if records else stored_blocks(file)
+        for index, stored in blocks:
+            if is_sparse and stored == bytes(STORED_BLOCK):
                 out.seek(BLOCK, os.SEEK_CUR)
             else:
                 require(index or len(stored) > OVERHEAD, "damaged: the size is not valid")
@@ -134,9 +138,15 @@ class Keyring:
         out.truncate()
 
 
+def header_digest(header: bytes) -> bytes:
+    version = little(header[8:10])
+    fixed = header[12:16] if version == 1 else header[11:16]
+    return derive(32, "header digest", header[:10], fixed, header[48:], version=version)
+
+
 def open_header_1(header: bytes, generation: Generation) -> bytes | None:
     """The file's keys, or None if the MAC is not this generation's."""
-    digest = derive(32, "header digest", header[:10], header[12:16], header[48:])
+    digest = header_digest(header)
     mac = derive(32, "header mac", generation.secret, digest, header[10:12])
     if not hmac.compare_digest(mac, header[16:48]):
         return None
@@ -147,7 +157,7 @@ def open_header_1(header: bytes, generation: Generation) -> bytes | None:
 
 def open_header_2(header: bytes, generation: Generation) -> bytes | None:
     flags, maker, tag = header[10:11], header[11], header[32:48]
-    digest = derive(32, "header digest", header[:10], header[11:16], header[48:], version=2)
+    digest = header_digest(header)
     if maker == MEMBER:
         mac = derive(16, "member mac", generation.seed, digest, flags, tag, version=2)
     else:

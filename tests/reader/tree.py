@@ -19,6 +19,7 @@ from typing import BinaryIO, NamedTuple
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from containers import Keyring
+from crash_log import CrashLogs
 from primitives import Rejected, base64url, derive, from_base64url, is_base64url, require, siv_open
 from sealed import CAPABILITY, SPECIAL, SYSTEM, USER, open_attribute, open_link, unbind_capability
 
@@ -103,6 +104,7 @@ class Exporter:
     ) -> None:
         self.keyring, self.name_limit, self.report = keyring, name_limit, report
         self.pinned_ivs: list[bytes] | None = None
+        self.crash_logs = CrashLogs()
         self.first_links: dict[tuple[int, int], bytes] = {}
 
     def unseal(self, kind: str, associated: bytes, sealed: bytes) -> bytes:
@@ -224,7 +226,7 @@ class Exporter:
                 return os.link(first, entry.name, src_dir_fd=self.top, dst_dir_fd=entry.out_folder)
         with open_regular(entry.stored, entry.folder) as file:
             with whole_or_absent(entry.name, entry.out_folder) as out:
-                self.keyring.decrypt_file(file, out)
+                self.keyring.decrypt_file(file, out, self.crash_logs)
                 with self.carrying_on(entry.path):
                     self.copy_metadata(file.fileno(), out.fileno(), entry.path)
         self.first_links[inode] = entry.path

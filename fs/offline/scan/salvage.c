@@ -11,6 +11,7 @@
 #include "fs/util/cleanup.h"
 #include "fs/util/folder_scan.h"
 #include "fs/vault/content/layout.h"
+#include "fs/vault/content/recovery.h"
 #include "fs/vault/keys/unlock.h"
 
 int salvage_open(struct salvage *file, struct vault *vault, struct place place)
@@ -19,6 +20,7 @@ int salvage_open(struct salvage *file, struct vault *vault, struct place place)
     file->fd = access_open(place, &file->status);
     if (file->fd < 0)
         return file->fd;
+    recovery_correct_status(vault, (struct place){file->fd, NULL}, &file->status);
     ssize_t size = backing_read(file->fd, file->header, HEADER_SIZE, 0);
     if (size < 0)
         return (int)size;
