@@ -22,7 +22,7 @@ void log_about(struct mount *mount, struct node *node, const char *format, ...)
 static const char *describe_damage(const struct node *node, int error)
 {
     if (error == -EBADMSG && S_ISDIR(node->type))
-        return "damaged pin file";
+        return "damaged entry in the store";
     if (error == -EBADMSG && S_ISLNK(node->type))
         return "damaged link target";
     return S_ISREG(node->type) ? content_describe_error(error) : NULL;

@@ -1,5 +1,6 @@
 # Stores for a test's vault: `load ../lib/stores`, after `load ../lib/helpers`. Each is mounted on
 # ./store, and sets $VAULT.
+# shellcheck disable=SC2034 # the tests read VAULT
 
 PATH=$PATH:/usr/sbin:/sbin
 
