@@ -1,4 +1,5 @@
 mount_sources = files(
+  'capabilities.c',
   'channel.c',
   'command/dispatch.c',
   'command/holders.c',
@@ -13,6 +14,7 @@ mount_sources = files(
   'file_change.c',
   'handle.c',
   'kernel_pages.c',
+  'link_guard.c',
   'locate.c',
   'lock_owner.c',
   'loop.c',
@@ -48,5 +50,5 @@ mount_sources = files(
 
 pcafs = executable('pcafs', mount_sources,
   c_args: strict_warnings + ['-DFUSE_USE_VERSION=314'],
-  dependencies: [cli, fuse],
+  dependencies: [cli, offline, fuse],
   install: true)

@@ -28,6 +28,8 @@ struct mount {
     bool writeback;
     /* Root serves other users, so new entries need their owner. */
     bool sets_owners;
+    bool is_read_only;
+    bool follows_links;
     /* -o sync and -o dirsync. The kernel itself syncs only after write(). */
     bool syncs_changes;
     bool syncs_directories;

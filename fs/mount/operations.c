@@ -2,6 +2,7 @@
 
 #include <sys/statvfs.h>
 
+#include "fs/mount/link_guard.h"
 #include "fs/mount/locate.h"
 #include "fs/mount/reaper.h"
 #include "fs/mount/reply.h"
@@ -32,7 +33,11 @@ static void op_init(void *context, struct fuse_conn_info *connection)
     struct mount *mount = context;
     want(connection, FUSE_CAP_WRITEBACK_CACHE, mount->writeback);
     want(connection, FUSE_CAP_AUTO_INVAL_DATA, !mount->writeback);
-    want(connection, FUSE_CAP_CACHE_SYMLINKS, !mount->content.shared);
+    /* Whether a link may be followed can change while its target does not. */
+    want(connection, FUSE_CAP_CACHE_SYMLINKS, !mount->content.shared && !link_guard_is_on(mount));
+    /* The kernel asks for an ACL only when someone other than the owner uses a file. */
+    want(connection, FUSE_CAP_POSIX_ACL, true);
+    want(connection, FUSE_CAP_DONT_MASK, true);
     /* Attributes with every listing are cheap only on a local store. */
     want(connection, FUSE_CAP_READDIRPLUS_AUTO, !mount->store.is_local);
     want(connection, FUSE_CAP_READDIRPLUS, !mount->content.shared);

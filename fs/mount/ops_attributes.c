@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "fs/mount/crash_safety.h"
+#include "fs/mount/link_guard.h"
 #include "fs/mount/locate.h"
 #include "fs/mount/open_file.h"
 #include "fs/mount/operations.h"
@@ -184,12 +185,7 @@ static void op_readlink(fuse_req_t request, fuse_ino_t id)
     struct mount *mount = mount_of(request);
     struct node *node = node_of(mount, id);
     struct link link;
-    struct location location;
-    int result = locate_named_or_held(mount, &location, node);
-    if (result == 0) {
-        result = link_read(mount->vault, location.place, &link);
-        location_release(mount, &location);
-    }
+    int result = link_guard_read(mount, node, &link);
     if (result < 0)
         reply_status(request, node, result);
     else

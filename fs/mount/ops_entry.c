@@ -110,6 +110,7 @@ static int make(fuse_req_t request, struct found *found, fuse_ino_t parent, cons
     int result = find_to_change(mount, &child, parent, name);
     if (result < 0)
         return result;
+    recipe.mode = mode_for_new_entry(request, child.entry.dir->fd, recipe.mode);
     child_lock(mount, &child, NULL, false);
     act_as_caller(request);
     result = make_entry(&child.entry, recipe, fd);
@@ -133,6 +134,7 @@ static int make_unnamed(fuse_req_t request, struct found *found, fuse_ino_t pare
         result = dir_cache_get(mount, node_of(mount, parent), &cached);
     if (result != 0)
         return result;
+    mode = mode_for_new_entry(request, cached->dir.fd, mode);
     act_as_caller(request);
     *fd = entry_create_unnamed(&cached->dir, mode);
     act_as_self(mount);

@@ -60,6 +60,8 @@ static int mount_init(struct mount *mount, const struct mount_options *options)
     mount->writeback = options->writeback;
     mount->cache_milliseconds = options->shared ? 0 : CACHE_MILLISECONDS;
     mount->forced_owner = options->forced_owner;
+    mount->is_read_only = options->read_only;
+    mount->follows_links = !options->no_symfollow;
     mount->sets_owners = options->allow_other && geteuid() == 0;
     mount->content = (struct content_settings){.vault = mount->vault, .shared = options->shared};
     mount->nodes.stable_numbers = mount->store.has_stable_numbers;
@@ -196,7 +198,7 @@ bool session_run(struct vault *vault, const char *mount_point, const struct moun
     /* With a heap for each thread, one thread could not reuse the nodes that another had made. */
     (void)mallopt(M_ARENA_MAX, 1);
 #endif
-    /* The kernel has applied the caller's. */
+    /* The caller's applies instead; see mode_for_new_entry(). */
     umask(0);
     struct mount mount = {.vault = vault, .mount_point = mount_point};
     int result = mount_init(&mount, options);
