@@ -86,9 +86,6 @@ int vault_change_header_flags(struct vault *vault, uint8_t header[HEADER_SIZE], 
  * file that was refused: nothing may be written under it. It does not refresh. */
 int vault_header_exposure(struct vault *vault, const uint8_t header[HEADER_SIZE]);
 
-/* Whether vault_change_header_flags() would accept the header. It changes nothing. */
-#define vault_set_header_flags(vault, header, flags) vault_verify_header(vault, header)
-
 /* State of a higher layer that lasts as long as the vault: there is room for one. The first call
  * makes it, and vault_close() releases it. NULL if make() fails; the next call tries again. */
 void *vault_attachment(struct vault *vault, void *(*make)(struct vault *), void (*release)(void *));
