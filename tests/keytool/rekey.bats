@@ -196,10 +196,12 @@ check_after_kill() {
     require_root
     old_vault sample_tree
     mv "$VAULT" saved
+    cp -a "$XDG_STATE_HOME" saved-state
     mkdir disk
     VAULT=$WORK/disk/vault
     for cut in 2 9; do
-        rm -rf image "$XDG_STATE_HOME"
+        rm -f image
+        restore_state
         mkfs.ext4 -q -b 4096 image 32M
         mount -o loop image disk
         cp -a saved "$VAULT"
@@ -271,7 +273,7 @@ rewrite_in_place() {
     kill_between_links
     change_vault rewrite_in_place two/file
     run keytool rekey
-    assert_status 0 'two/file: it was changed after an interrupted run'
+    assert_status 0 'two/file: it stays apart from its other hard links'
     assert_equal "$(keytool cat one/file) $(keytool cat two/file) $(generations)" 'old new 2'
 }
 

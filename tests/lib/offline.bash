@@ -161,9 +161,15 @@ killed_at() {
     assert_status 137
 }
 
-# The machine forgets the later revisions too, or it would refuse the saved one as older.
+# The machine would refuse a saved vault as older, unless it goes back to what it knew then.
+restore_state() {
+    rm -rf "$XDG_STATE_HOME"
+    [[ ! -e $WORK/saved-state ]] || cp -a "$WORK/saved-state" "$XDG_STATE_HOME"
+}
+
 restore_vault() {
-    rm -rf "$VAULT" "$XDG_STATE_HOME"
+    restore_state
+    rm -rf "$VAULT"
     cp -a "$WORK/saved" "$VAULT"
 }
 
@@ -173,6 +179,7 @@ restore_vault() {
 at_each_kill() {
     local call count at step kills=0
     cp -a "$VAULT" "$WORK/saved"
+    cp -aT "$XDG_STATE_HOME" "$WORK/saved-state"
     traced "trace=$2" "${@:3}" >/dev/null 2>&1 || true
     cp "$WORK/trace" "$WORK/calls"
     for call in ${2//,/ }; do
