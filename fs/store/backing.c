@@ -2,19 +2,16 @@
 
 #include <fcntl.h>
 #include <pthread.h>
-#include <stdatomic.h>
 #include <stdio.h>
 
 #include "fs/store/reserved_names.h"
+#include "fs/store/widened_modes.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/unique_name.h"
 #include "fs/util/whole_io.h"
 
-/* Held while a mode is widened, so that no other thread sees, saves or overwrites that mode.
- * mode_changes is odd meanwhile. */
+/* Held while a mode is widened, so that no other thread saves or overwrites that mode. */
 static pthread_mutex_t mode_lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
-static atomic_uint mode_changes;
-static unsigned widening_depth;                 /* mode_lock */
 static const struct widening_observer *watcher; /* mode_lock */
 
 int errno_result(long result)
@@ -39,14 +36,12 @@ static int stat_now(struct place place, struct stat *status)
 
 int backing_stat(struct place place, struct stat *status)
 {
-    unsigned changes = mode_changes;
-    int result = stat_now(place, status);
-    if (changes % 2 == 0 && changes == mode_changes)
-        return result;
-    pthread_mutex_lock(&mode_lock);
-    result = stat_now(place, status);
-    pthread_mutex_unlock(&mode_lock);
-    return result;
+    for (;;) {
+        unsigned version = widened_modes_version();
+        int result = stat_now(place, status);
+        if (result < 0 || widened_modes_undo(status, version))
+            return result;
+    }
 }
 
 bool backing_number_wavers(struct place place)
@@ -90,10 +85,13 @@ static int run_widened(int fd, mode_t needed, int (*action)(void *), void *conte
     int result = -EACCES;
     if (watcher)
         watcher->before(watcher->context, &status, widened);
+    struct widened_mode listed = {.original = status};
+    widened_mode_add(&listed);
     if (chmod(path.text, widened) == 0) {
         result = action(context);
         (void)chmod(path.text, status.st_mode & ALLPERMS);
     }
+    widened_mode_remove(&listed);
     if (watcher)
         watcher->after(watcher->context);
     return result;
@@ -110,11 +108,7 @@ int backing_with_access(struct place place, mode_t needed, int (*action)(void *)
         return result;
 
     pthread_mutex_lock(&mode_lock);
-    if (widening_depth++ == 0)
-        mode_changes++;
     result = run_widened(place.name ? opened : place.fd, needed, action, context);
-    if (--widening_depth == 0)
-        mode_changes++;
     pthread_mutex_unlock(&mode_lock);
     return result;
 }

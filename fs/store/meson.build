@@ -8,6 +8,7 @@ store_sources = files(
   'move.c',
   'name_probe.c',
   'store_probe.c',
+  'widened_modes.c',
 )
 
 store_library = static_library('pcastore', store_sources,

@@ -27,6 +27,12 @@ stalled_threads() {
     (($(cat /proc/"$MOUNT_PID"/task/*/stat | grep -c ') D ') >= $1))
 }
 
+# Some wait for the store, and others for a lock that one of those holds.
+has_thread_for_each_writer() {
+    local threads=(/proc/"$MOUNT_PID"/task/*)
+    ((${#threads[@]} > WRITERS))
+}
+
 # stall COMMAND...: starts a writer, and notes it for thaw.
 stall() {
     in_background "$@"
@@ -61,7 +67,7 @@ assert_reads() {
         stall mkdir "mnt/w$((i + 3))/new"
         stall truncate -s 1 "mnt/w$((i + 4))/old"
     done
-    wait_until stalled_threads "$WRITERS"
+    wait_until has_thread_for_each_writer
     assert_reads mnt/quiet/file mnt/top
     thaw
 }
@@ -78,6 +84,20 @@ assert_reads() {
     thaw
 }
 
+@test "a mode that is being widened for a writer holds up no reader" {
+    # Like an ordinary user, this daemon must add read access before it can open such a file.
+    # shellcheck disable=SC2034 # for mount_vault
+    MOUNT_WRAPPER=(setpriv --bounding-set '-dac_override,-dac_read_search')
+    mount_vault -o shared
+    chmod 200 mnt/busy/log
+    fsfreeze -f disk
+    stall sh -c 'echo more >>mnt/busy/log'
+    wait_until stalled_threads 1
+    assert_reads mnt/quiet/file mnt/busy/file
+    thaw
+    assert_equal "$(stat -c %a mnt/busy/log)" 200
+}
+
 @test "cached writes that have stalled leave the kernel room to read" {
     mount_vault -o writeback
     mkfifo go
@@ -91,7 +111,7 @@ assert_reads() {
     done
     fsfreeze -f disk
     seq "$WRITERS" >&7
-    wait_until stalled_threads "$WRITERS"
+    wait_until has_thread_for_each_writer
     assert_reads mnt/quiet/file
     thaw
     assert_equal "$(cat mnt/w*/old | grep -c more)" "$WRITERS"
