@@ -1,14 +1,9 @@
 /* Copying a vault's tree out, decrypted. */
 #pragma once
 
+#include "fs/offline/export_options.h"
 #include "fs/offline/scan/finding.h"
 #include "fs/vault/keys/vault.h"
-
-struct export_options {
-    bool salvage;
-    /* Makes no device, and no set-ID file. */
-    bool is_unprivileged;
-};
 
 /* out_fd is an empty directory, open for reading; its mode is narrowed to that of the vault's root.
  * No symbolic link is followed and nothing is replaced. A file gets its name only once it is

@@ -1,7 +1,7 @@
 /* Giving an exported entry what the stored one has besides its content. Failures are reported. */
 #pragma once
 
-#include "fs/offline/export.h"
+#include "fs/offline/export_options.h"
 #include "fs/offline/scan/walk.h"
 
 struct metadata_export {

@@ -3,16 +3,10 @@
 
 #include <stddef.h>
 
-#include "fs/offline/rewrite/times.h"
+#include "fs/offline/rekey_options.h"
 #include "fs/offline/scan/finding.h"
 #include "fs/util/problem.h"
 #include "fs/vault/keys/vault.h"
-
-struct rekey_options {
-    enum time_rule times;
-    /* Gives every link a member's mark, whoever made it. */
-    bool trusts_links;
-};
 
 struct rekey_result {
     struct tally rewritten;

@@ -1,7 +1,7 @@
 /* The part of re-keying that concerns link targets and attributes. */
 #pragma once
 
-#include "fs/offline/rekey.h"
+#include "fs/offline/rekey_options.h"
 #include "fs/offline/rewrite/replace.h"
 
 struct metadata_pass {

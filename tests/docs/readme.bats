@@ -28,3 +28,13 @@ load ../lib/manual
     done)
     assert_empty "$dead"
 }
+
+@test "the source files that the pages name exist" {
+    cd "$ROOT"
+    find crypto fs keytool tests tools >"$WORK/sources"
+    grep -ohP '`\K((crypto|fs|keytool|tests|tools)/[a-z0-9_./-]*[a-z0-9]|[a-z0-9_/]+\.(c|h|bats|bash|py))(?=[` ])' \
+        ./*.md docs/*.md | sort -u >"$WORK/named"
+    (($(wc -l <"$WORK/named") > 50))
+    assert_prints_nothing awk 'NR == FNR { do known[$0]; while (sub("^[^/]*/", "")); next } !($0 in known)' \
+        "$WORK/sources" "$WORK/named"
+}

@@ -8,7 +8,7 @@
 #include "fs/offline/scan/access.h"
 #include "fs/offline/scan/mend.h"
 #include "fs/util/cleanup.h"
-#include "fs/vault/keys/unlock.h"
+#include "fs/vault/keys/refusal.h"
 #include "fs/vault/tree/entry.h"
 #include "fs/vault/tree/listing.h"
 #include "fs/vault/tree/name_mark.h"

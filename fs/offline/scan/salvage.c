@@ -12,7 +12,7 @@
 #include "fs/util/folder_scan.h"
 #include "fs/vault/content/layout.h"
 #include "fs/vault/content/recovery.h"
-#include "fs/vault/keys/unlock.h"
+#include "fs/vault/keys/refusal.h"
 
 int salvage_open(struct salvage *file, struct vault *vault, struct place place)
 {

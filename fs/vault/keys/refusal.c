@@ -1,10 +1,17 @@
 #include "fs/vault/keys/refusal.h"
 
+#include <fnmatch.h>
 #include <stdio.h>
 
 #include "fs/util/folder_scan.h"
-#include "fs/vault/keys/unlock.h"
 #include "fs/vault/keys/vault_private.h"
+
+/* Sync clients add their conflict suffix before the extension or after it. */
+bool is_copy_of_vault_file(const char *name)
+{
+    return fnmatch("pcafs?*.vault", name, 0) == 0 ||
+           fnmatch(VAULT_FILE_NAME "*conflict*", name, FNM_CASEFOLD) == 0;
+}
 
 static bool note_conflict_copy(const char *name, void *found)
 {

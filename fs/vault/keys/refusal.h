@@ -7,6 +7,9 @@
 #include "fs/vault/keys/state.h"
 #include "fs/vault/keys/vault.h"
 
+/* Whether a name in the vault's folder is that of a conflict copy of the vault file. */
+bool is_copy_of_vault_file(const char *name);
+
 /* Whether the vault's folder has a conflict copy of the vault file. If so, this gives its name. */
 bool vault_find_conflict_copy(const struct vault *vault, char name[NAME_MAX + 1]);
 

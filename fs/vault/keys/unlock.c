@@ -1,6 +1,5 @@
 #include "fs/vault/keys/unlock.h"
 
-#include <fnmatch.h>
 #include <stdio.h>
 
 #include "crypto/base/bytes.h"
@@ -137,13 +136,6 @@ static bool take_latest_file(struct vault *vault, const struct vault_key *key, u
             !vault_file_overtaken(vault, &stored))
             return true;
     }
-}
-
-/* Sync clients add their conflict suffix before the extension or after it. */
-bool is_copy_of_vault_file(const char *name)
-{
-    return fnmatch("pcafs?*.vault", name, 0) == 0 ||
-           fnmatch(VAULT_FILE_NAME "*conflict*", name, FNM_CASEFOLD) == 0;
 }
 
 static void warn_of_conflict_copy(const struct vault *vault)

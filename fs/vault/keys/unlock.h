@@ -30,9 +30,6 @@ enum vault_flag {
     VAULT_WILL_MERGE = 8,
 };
 
-/* Whether a name in the vault's folder is that of a conflict copy of the vault file. */
-bool is_copy_of_vault_file(const char *name);
-
 /* All that can be checked without a key. */
 bool vault_check(const char *path, unsigned flags, struct problem *problem);
 
