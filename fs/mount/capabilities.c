@@ -71,6 +71,8 @@ int capability_set_at(struct mount *mount, const struct location *location, cons
     if (result < 0)
         return result;
     result = capability_set(mount->vault, content, value, size, flags);
+    if (location->open)
+        location->open->has_dropped_capability = false;
     return_content(location, content);
     return result;
 }

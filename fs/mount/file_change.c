@@ -4,6 +4,7 @@
 #include "fs/mount/replacement.h"
 #include "fs/mount/reply.h"
 #include "fs/vault/content/content_draft.h"
+#include "fs/vault/tree/capability.h"
 
 /* Each further attempt takes another removal, or another header from outside. */
 #define ATTEMPT_MAX 3
@@ -101,9 +102,18 @@ static int change_file(struct mount *mount, struct handle *handle, const struct 
     return result;
 }
 
+/* The kernel removes a capability before any change but an uncached write and O_TRUNC. */
+static void drop_capability(struct mount *mount, struct open_file *open)
+{
+    if (!atomic_exchange(&open->has_dropped_capability, true))
+        capability_drop(mount->vault, content_fd(open->content));
+}
+
 int file_change_write(struct mount *mount, struct handle *handle, const void *data, size_t size,
                       uint64_t offset)
 {
+    if (handle->bypasses_cache)
+        drop_capability(mount, handle->open);
     return change_file(
         mount, handle,
         &(struct change){.kind = CHANGE_WRITE, .data = data, .offset = offset, .size = size});
@@ -117,6 +127,7 @@ static int truncate_to_nothing(struct mount *mount, struct open_file *open)
     pthread_mutex_lock(&open->lock);
     int result = content_truncate(open->content, 0);
     if (result == 0) {
+        drop_capability(mount, open);
         open_file_drop_draft(open);
         /* From now on the old header, too, is one that someone else puts there. */
         result = content_pin_header(open->content);

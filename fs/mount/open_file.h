@@ -32,6 +32,8 @@ struct open_file {
 
     /* What the kernel takes the size to be. If the file ends up otherwise, its node is retired. */
     atomic_uint_fast64_t expected_size;
+    /* Saves asking the store at every write. */
+    atomic_bool has_dropped_capability;
     atomic_bool write_failed;
 };
 

@@ -98,6 +98,11 @@ as_user() {
         assert_fails 1 'Permission denied' as_user 1234 ./reader closed
     done
     assert_prints_nothing getfattr -m - "$(stored reader)"
+    cd "$WORK"
+    remount_vault -o shared
+    setcap cap_net_raw+ep "$MNT/reader"
+    echo >>"$MNT/reader"
+    assert_prints_nothing getfattr -m - "$(stored reader)"
 }
 
 two_equal_tools() {

@@ -8,6 +8,7 @@ vault_sources += files(
   'content_sparse.c',
   'content_store.c',
   'content_sync.c',
+  'content_view.c',
   'content_write.c',
   'holes.c',
   'kept_keys.c',

@@ -1,6 +1,5 @@
 vault_sources += files(
   '../../store/backing_xattr.c',
-  '../content/content_view.c',
   'capability.c',
   'dir.c',
   'entry.c',
