@@ -1,7 +1,7 @@
 # Built and started by the script beside this file.
 if cc.get_id() == 'clang'
   fuzz_harness = static_library('fuzz_harness', 'harness.c', dependencies: cli, build_by_default: false)
-  foreach name : ['block', 'header', 'key_text', 'names', 'vault_file']
+  foreach name : ['block', 'crash_log', 'header', 'key_text', 'names', 'vault_file']
     executable(name, name + '.c',
       dependencies: [cli, offline],
       link_whole: fuzz_harness,
