@@ -234,7 +234,8 @@ change_samples() {
         rm -r "$VAULT"
         cp -a saved "$VAULT"
         MOUNT_WRAPPER=(strace -D -fqq -o /dev/null -e "inject=${step/:/:signal=KILL:}")
-        mount_vault
+        # Making a crash log would meet the same calls first.
+        mount_vault -o nolog
         assert_fails 1 'onnect' tee -a "$MNT/file" <<<more
         kill_mount
         for name in file link; do
