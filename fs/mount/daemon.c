@@ -49,8 +49,8 @@ static void stop_with_child(int number, siginfo_t *child, void *context)
         (void)raise(SIGSTOP);
 }
 
-/* The shell takes the terminal back when we end or stop. A child that is at the prompt has to
- * restore the terminal first, so we do either only after it has. */
+/* Waits for the child. The shell takes the terminal back when we end or stop, so we do either only
+ * after the child has, and has restored the terminal from its prompt. */
 static void follow_child(pid_t child)
 {
     static const int endings[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM};
@@ -100,7 +100,7 @@ bool daemon_fork(struct daemon *daemon, struct problem *problem)
         return child < 0 ? fail(problem, STATUS_FAILED, "cannot fork: %s", strerror(error))
                          : wait_for_child(child, read_end, problem);
     }
-    /* Whoever kills the command must not be left with a prompt or a late mount. */
+    /* If the parent is killed, the child must end too, and not go on prompting or mount later. */
     (void)prctl(PR_SET_PDEATHSIG, SIGTERM);
     *daemon = (struct daemon){.ready_fd = ends[1]};
     note_inherited(daemon);

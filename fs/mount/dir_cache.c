@@ -96,7 +96,9 @@ static int open_now(void *context)
     return dir_open(opening->dir, opening->parent, opening->stored_name);
 }
 
-/* A process can go on using a directory after it has lost the right to search the parent. */
+/* Opens a node's directory, and checks that it is still the same one. The parent's mode is widened
+ * if need be: a process can go on using a directory after it has lost the right to search the
+ * parent. */
 static int open_checked(struct mount *mount, struct dir *dir, const struct node *node,
                         const struct dir *parent, const char *stored_name)
 {

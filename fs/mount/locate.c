@@ -113,7 +113,8 @@ int locate_by_name(struct mount *mount, struct location *location, struct node *
         result = try_first_name(mount, location);
         if (result != 0)
             location_release(mount, location);
-        /* A hard link may lie in a directory that we can search. */
+        /* After -EACCES the node's other names are tried: a hard link may lie in a directory that
+         * we can search. */
     } while (result == NAME_IS_GONE ||
              (result == -EACCES && ++refused < node_rotate_names(&mount->nodes, node)));
     return result;

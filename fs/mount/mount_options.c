@@ -121,7 +121,8 @@ static bool take_word(struct mount_options *options, const struct word *own, cha
         if (own->value || !value)
             suggestion_offer(&suggestion, own->name);
     }
-    /* The words below take no value, so uid=1000 is no slip for suid. */
+    /* The words below take no value, so a word with one is not a misspelling of them: uid=1000 must
+     * not suggest suid. */
     const char *nearest_own = suggestion.best;
     bool for_kernel = is_among(name, kernel_words, ARRAY_LENGTH(kernel_words), &suggestion);
     if (for_kernel || is_among(name, ignored_words, ARRAY_LENGTH(ignored_words), &suggestion)) {
@@ -264,7 +265,8 @@ static bool parse_words(struct mount_options *options, const struct option_list 
 {
     const char *idle = NULL;
     const char *owner = NULL;
-    bool read_write = false; /* The default. mount(8) adds it, so ro wins in any order. */
+    bool read_write = false; /* rw is the default, and mount(8) adds it unasked, so it is ignored
+                                and ro wins in any order. */
     const struct word own[] = {
         {"ro", .flag = &options->read_only},
         {"rw", .flag = &read_write},

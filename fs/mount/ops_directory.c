@@ -11,7 +11,8 @@
 #include "fs/util/cleanup.h"
 #include "fs/vault/tree/listing.h"
 
-/* Not every store lists the dots, so they are ours. The numbered positions follow them. */
+/* Not every store lists "." and "..", so we add them, at positions that a store is unlikely to
+ * use. */
 #define AFTER_DOT 1
 #define AFTER_DOT_DOT 2
 #define FIRST_NUMBERED 3
@@ -225,7 +226,7 @@ static void list(fuse_req_t request, fuse_ino_t id, size_t size, off_t position,
     if (result == 0)
         result = fill(&page, directory);
     if (result < 0) {
-        /* Nothing is skipped: the next request starts from the store's position again. */
+        /* Makes the next request seek again, so that the failure skips no entry. */
         directory->position = -1;
         reply_status(request, page.node, result);
     } else if (fuse_reply_buf(request, page.bytes, page.used) == 0) {

@@ -170,7 +170,7 @@ static void op_symlink(fuse_req_t request, const char *target, fuse_ino_t parent
     make_and_reply(request, parent, name, (struct recipe){.target = target});
 }
 
-/* The keys are made while the caller wakes up, which would otherwise be time lost. */
+/* Replies first, and then makes the file's keys while the caller is being woken. */
 static bool reply_created(fuse_req_t request, struct node *node,
                           const struct fuse_entry_param *entry, const struct fuse_file_info *info)
 {

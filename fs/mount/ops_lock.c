@@ -113,7 +113,8 @@ static bool holder_may_be_closing(const struct lock_request *request)
     return false;
 }
 
-/* A lock whose holder has just been closed is as good as free, so it is worth waiting for. */
+/* A lock whose holder has just called close() is about to be released, so even a call that must not
+ * block waits for that. */
 static int try_lock(const struct mount *mount, struct lock_request *request)
 {
     pthread_mutex_lock(&request->handle->open->lock);

@@ -87,7 +87,8 @@ int drop_set_id_bits(fuse_req_t request, struct node *node, int fd)
     result = backing_chmod(place, status.st_mode & ALLPERMS & ~bits);
     struct mount *mount = mount_of(request);
     (void)fuse_lowlevel_notify_inval_inode(mount->session, id_of(mount, node), -1, 0);
-    /* Then we are not root either, and the store drops the bits when we write. */
+    /* -EPERM means that we are neither the owner nor root, and then the store drops the bits itself
+     * when we write. */
     return result == -EPERM ? 0 : result;
 }
 

@@ -158,7 +158,8 @@ static bool serve(struct mount *mount, const struct mount_options *options, int 
                 mount->mount_point);
 }
 
-/* libfuse then only cleans up, and leaves the path alone. */
+/* Whether the kernel has ended the connection. Unmounting through libfuse then only frees memory,
+ * and does not touch the mount point. */
 static bool has_lost_connection(const struct mount *mount)
 {
     struct pollfd connection = {.fd = fuse_session_fd(mount->session)};

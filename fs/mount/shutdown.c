@@ -45,8 +45,9 @@ static size_t write_out_open_files(struct mount *mount)
     return count;
 }
 
-/* Dropping a file's pages also drops its attributes. The next write() has to ask for them, and is
- * refused. What remains is to wait for the writes that were past that point. */
+/* Stops new writes, and gets the cached ones stored. Dropping a file's pages also drops its
+ * attributes, so the next write() has to ask for them, and is refused. Then we wait for the writes
+ * that had already passed that check. */
 static void drain(struct mount *mount)
 {
     mount->closing = true;
