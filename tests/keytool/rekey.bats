@@ -167,6 +167,7 @@ fill_disk() {
 @test "no file is replaced before its draft is synced, and nothing retired before that is" {
     old_vault random_file file 100
     cp -a "$VAULT" saved
+    cp -a "$XDG_STATE_HOME" saved-state
     traced 'trace=fsync,sync_file_range,?renameat,renameat2' rekey
     draft=$(sed -n '/^sync_file_range/q; p' trace | grep -c ^fsync)
     renamed=$(sed -n '/^rename.*draft/q; p' trace | grep -c ^fsync)

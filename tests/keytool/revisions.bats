@@ -112,6 +112,20 @@ store() {
     assert_refused 14 'is older' released as_member alice rotate
 }
 
+@test "a link is not followed out of the mount under a vault file from before the upgrade" {
+    start 1
+    mkdir outside
+    mount_vault --identity alice.key
+    ln -s "$WORK/outside" "$MNT/reports"
+    echo followed >"$MNT/reports/first"
+    unmount_vault
+    as_member alice upgrade
+    cp "$BATS_FILE_TMPDIR/format-1/pcafs.vault" "$VAULT"
+    mount_vault --identity alice.key
+    assert_fails 1 'Permission denied' touch "$MNT/reports/second"
+    assert_equal "$(ls outside)" first
+}
+
 @test "a conflict between an upgrade and a rotation is merged into format 2" {
     start 1
     cp -a "$VAULT" other

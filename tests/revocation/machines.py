@@ -66,6 +66,10 @@ class Machine:
         if not daemon:
             return
         subprocess.run(["fusermount3", "-uzq", self.mount_point], check=False)
+        # Another mount namespace may hold a copy of the mount, and then only a signal ends it.
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            daemon.wait(10)
+        daemon.terminate()
         try:
             status = daemon.wait(WAIT_SECONDS)
         finally:
