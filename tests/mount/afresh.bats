@@ -27,6 +27,10 @@ capsule_of() {
     path=$(stored "$1") && head -c 916 "$path" | tail -c 868 | cksum
 }
 
+append() {
+    echo "$1" >>"$2"
+}
+
 assert_encrypted_afresh() {
     assert_contains "$(mount_log)" "$MNT/$1: encrypted afresh before a write, because $2"
 }
@@ -179,7 +183,7 @@ change_samples() {
     assert_fails 1 'Device or resource busy' tee -a "$MNT/busy" <<<two
     assert_contains "$(mount_log)" 'another mount has it open for writing; close it there'
     exec 7>&-
-    wait_until tee -a "$MNT/busy" <<<two
+    wait_until append two "$MNT/busy"
     echo three >>other/busy
     assert_equal "$(cat "$MNT/busy")" $'one\ntwo\nthree'
 }
@@ -233,6 +237,7 @@ change_samples() {
     for step in pwrite64:when=2 linkat:when=2 '?renameat,renameat2:when=2'; do
         rm -r "$VAULT"
         cp -a saved "$VAULT"
+        # shellcheck disable=SC2034 # mount_vault reads it
         MOUNT_WRAPPER=(strace -D -fqq -o /dev/null -e "inject=${step/:/:signal=KILL:}")
         # Making a crash log would meet the same calls first.
         mount_vault -o nolog

@@ -81,6 +81,7 @@ upload() {
 @test "what needs old bytes fails at once, says why, and leaves the file as it was" {
     fill 10000
     cp source/file "$MNT/file"
+    remount_vault --write-key write.key
     sync "$MNT/file"
     sync --data "$MNT/file"
     touch "$MNT/file"
@@ -106,6 +107,7 @@ upload() {
 @test "an overwrite that is cut short by a crash leaves the old file" {
     fill 10000
     cp source/file "$MNT/file"
+    remount_vault --write-key write.key
     exec 7<>"$MNT/file"
     echo start >&7
     kill_mount
