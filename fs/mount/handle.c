@@ -128,7 +128,7 @@ static int compare_with_kernel(struct mount *mount, struct handle *handle, struc
     if (node_was_changed_outside(&mount->nodes, node, status) &&
         (fstat(content_fd(handle->open->content), status) < 0 ||
          node_was_changed_outside(&mount->nodes, node, status)))
-        node_retire(&mount->nodes, node);
+        node_retire_changed(&mount->nodes, node, status);
     struct stamp now = stamp_of(status);
     bool retired = node->retired;
     handle->keeps_cache = handle->open->writers > 0 || memcmp(&now, &node->stamp, sizeof now) == 0;

@@ -111,6 +111,21 @@ void node_retire(struct node_table *table, struct node *node)
     drop_all_names(table, node);
 }
 
+static void keep_status(struct node *node, const struct stat *status)
+{
+    if (!node->last_status)
+        node->last_status = malloc(sizeof *status);
+    if (node->last_status)
+        *node->last_status = *status;
+}
+
+void node_retire_changed(struct node_table *table, struct node *node, const struct stat *status)
+{
+    if (S_ISREG(node->type) && node_matches(table, node, status))
+        keep_status(node, status);
+    node_retire(table, node);
+}
+
 void node_hold(struct node_table *table, struct node *node)
 {
     pthread_mutex_lock(&table->lock);
@@ -255,7 +270,7 @@ struct node *node_learn(struct node_table *table, struct node *parent, struct pl
     if (!node)
         node = find_other_link(table, parent, place.name, status, is_new);
     if (node && is_outdated(table, node, place, status)) {
-        node_retire(table, node);
+        node_retire_changed(table, node, status);
         node = NULL;
     }
     if (!node)
@@ -295,19 +310,15 @@ void node_keep_last_status(struct node_table *table, struct node *parent, struct
     status.st_nlink = S_ISDIR(status.st_mode) || status.st_nlink == 0 ? 0 : status.st_nlink - 1;
     pthread_mutex_lock(&table->lock);
     struct node *node = node_named(table, parent, place.name);
-    if (node && node_matches(table, node, &status)) {
-        if (!node->last_status)
-            node->last_status = malloc(sizeof status);
-        if (node->last_status)
-            *node->last_status = status;
-    }
+    if (node && node_matches(table, node, &status))
+        keep_status(node, &status);
     pthread_mutex_unlock(&table->lock);
 }
 
 int node_last_status(struct node_table *table, const struct node *node, struct stat *status)
 {
     pthread_mutex_lock(&table->lock);
-    bool is_known = node->removed && node->last_status;
+    bool is_known = (node->removed || node->retired) && node->last_status;
     if (is_known)
         *status = *node->last_status;
     pthread_mutex_unlock(&table->lock);

@@ -35,7 +35,7 @@ struct node {
         struct open_file *open;       /* of a regular file */
         struct cached_dir *directory; /* of a directory */
     };
-    /* As it was just before a name was removed, for whoever asks about it afterwards. */
+    /* As it was when it lost a name or was retired, for whoever asks about it afterwards. */
     struct stat *last_status;
     /* Our own changes under way, and handles open for writing. The stamp means nothing then. */
     uint32_t changers;
@@ -121,7 +121,8 @@ bool node_has_name(struct node_table *table, const struct node *node, const stru
 /* Call before the entry at place is removed or replaced. */
 void node_keep_last_status(struct node_table *table, struct node *parent, struct place place);
 
-/* Describes a node that was removed through this mount. -ESTALE for any other. */
+/* Describes a node that was removed through this mount, or retired for a change. The kernel asks
+ * that on its way to an open, which needs the one retry for itself. -ESTALE for any other node. */
 int node_last_status(struct node_table *table, const struct node *node, struct stat *status);
 
 /* by_us tells a removal through this mount from a name that was found to be gone. */
@@ -140,3 +141,5 @@ struct node **node_hold_open_files(struct node_table *table, size_t *count);
 bool node_was_changed_outside(const struct node_table *table, const struct node *node,
                               const struct stat *status);
 void node_retire(struct node_table *table, struct node *node);
+/* For a file that was changed outside, and has this status now. */
+void node_retire_changed(struct node_table *table, struct node *node, const struct stat *status);

@@ -146,8 +146,10 @@ static int change(fuse_req_t request, struct node *node, struct stat *status, in
     struct mount *mount = mount_of(request);
     struct location location;
     int result = locate(mount, &location, node);
+    if (result == -ESTALE && node_was_removed(&mount->nodes, node))
+        return node_last_status(&mount->nodes, node, status);
     if (result < 0)
-        return result == -ESTALE ? node_last_status(&mount->nodes, node, status) : result;
+        return result;
     begin_change(mount, node);
     /* Blocks that are stored later would move the time, and drop set-ID bits. */
     if (location.open && (to_set & SETS_ANYTHING & ~FUSE_SET_ATTR_SIZE))

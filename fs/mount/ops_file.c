@@ -263,8 +263,9 @@ static void op_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence
     /* The kernel does not write out its cache first, and cp would skip that data as a hole. */
     if (has_writers(handle->open))
         drop_kernel_pages(mount, handle->node);
-    int64_t found =
-        offset < 0 ? -ENXIO : content_seek(handle->open->content, (uint64_t)offset, whence);
+    int64_t found = offset < 0
+                        ? -ENXIO
+                        : content_seek_for_user(handle->open->content, (uint64_t)offset, whence);
     if (found < 0)
         reply_status(request, handle->node, (int)found);
     else

@@ -4,8 +4,8 @@
 load ../lib/helpers
 load ../lib/mounted
 
-@test "RENAME_WHITEOUT, O_TMPFILE, and the status of what was removed" {
-    assert_as_on_store linux.{whiteouts,unnamed_files,removed_but_held}
+@test "RENAME_WHITEOUT, O_TMPFILE, the status of what was removed, and the edges of holes" {
+    assert_as_on_store linux.{whiteouts,unnamed_files,removed_but_held,edges_of_holes}
 }
 
 @test "set-ID bits go by CAP_FSETID, and whiteouts and unnamed files are their maker's" {

@@ -89,6 +89,24 @@ def removed_but_held():
         show(lambda: os.fstat(fd).st_mtime)
 
 
+def edges_of_holes():
+    fd = os.open("f", os.O_RDWR | os.O_CREAT)
+    fallocate(fd, 0, 0, 4 << 20)
+    for offset in [0, 42 << 12]:
+        os.pwrite(fd, noise(14 << 12), offset)
+    for _ in range(2):
+        for offset in [0, 1, 14 << 12, 42 << 12]:
+            show(os.lseek, fd, offset, os.SEEK_HOLE)
+            show(os.lseek, fd, offset, os.SEEK_DATA)
+        os.fsync(fd)
+    fd = os.open("grown", os.O_RDWR | os.O_CREAT)
+    for block in [1, 4, 100]:
+        os.pwrite(fd, noise(4096), block << 12)
+    for block in range(6):
+        show(os.lseek, fd, block << 12, os.SEEK_HOLE)
+        show(os.lseek, fd, block << 12, os.SEEK_DATA)
+
+
 def drop_capability(capability):
     header, sets = (ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()
     checked(libc.capget(header, sets))

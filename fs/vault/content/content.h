@@ -83,6 +83,10 @@ int content_allocate(struct content *content, int mode, uint64_t offset, uint64_
 /* SEEK_DATA or SEEK_HOLE. */
 int64_t content_seek(struct content *content, uint64_t offset, int whence);
 
+/* The same, but in a sparse file a block of sealed zeros may count as a hole. An empty last block
+ * becomes one when the file grows past it, and the user never wrote there. */
+int64_t content_seek_for_user(struct content *content, uint64_t offset, int whence);
+
 /* Puts the blocks that wait in the log into the backing file. */
 int content_settle(struct content *content);
 

@@ -5,6 +5,7 @@
 #include <sys/param.h>
 #include <unistd.h>
 
+#include "crypto/base/secret.h"
 #include "fs/store/backing.h"
 
 static int allocate_stored(const struct content *content, int mode, uint64_t from, uint64_t to)
@@ -84,19 +85,64 @@ int content_allocate(struct content *content, int mode, uint64_t offset, uint64_
     return result;
 }
 
-static bool is_hole(const struct content *content, uint64_t index)
+/* Reads none of the store's holes. That would start a readahead, and ext4 and XFS take the cached
+ * pages of reserved space for data. */
+static bool is_zero_in_store(int fd, off_t at, off_t end)
 {
+    uint8_t stored[BLOCK_STORED_SIZE];
+    while (at < end) {
+        off_t data = lseek(fd, at, SEEK_DATA);
+        if (data >= end || (data < 0 && errno == ENXIO))
+            return true;
+        at = MAX(at, data);
+        off_t hole = lseek(fd, at, SEEK_HOLE);
+        size_t size = (size_t)((hole > at ? MIN(hole, end) : end) - at);
+        if (backing_read(fd, stored, size, (uint64_t)at) != (ssize_t)size ||
+            !is_all_zero(stored, size))
+            return false;
+        at += (off_t)size;
+    }
+    return true;
+}
+
+static bool is_stored_as_hole(const struct content *content, uint64_t index)
+{
+    off_t start = (off_t)stored_offset_of_block(index);
+    if (content_next_unstored(content, index) != index)
+        return is_zero_in_store(content->fd, start, start + (off_t)BLOCK_STORED_SIZE);
     uint8_t stored[BLOCK_STORED_SIZE];
     return content_read_stored(content, stored, sizeof stored, index) == (ssize_t)sizeof stored &&
            is_all_zero(stored, sizeof stored);
 }
 
+static int read_one_block(struct content *content, uint8_t plain[BLOCK_PLAIN_SIZE], uint64_t index)
+{
+    struct borrowed_cipher borrowed = content_borrow_cipher(content);
+    int result =
+        borrowed.cipher ? content_read_block(content, borrowed.cipher, plain, index) : -ENOMEM;
+    content_return_cipher(content, borrowed);
+    return result;
+}
+
+/* Not for the last block. */
+static bool is_hole(struct content *content, uint64_t index, bool counts_zeros)
+{
+    bool is_stored_so = is_stored_as_hole(content, index);
+    if (is_stored_so || !counts_zeros)
+        return is_stored_so;
+    uint8_t plain[BLOCK_PLAIN_SIZE];
+    bool is_zero = read_one_block(content, plain, index) >= 0 && is_all_zero(plain, sizeof plain);
+    secret_wipe(plain, sizeof plain);
+    return is_zero;
+}
+
 /* The first block from index on that is a hole, or is data, as whence asks; else last. The
  * store's own holes say where to look, but they do not line up with blocks. */
-static uint64_t find_block(const struct content *content, uint64_t index, uint64_t last, int whence)
+static uint64_t find_block(struct content *content, uint64_t index, uint64_t last, int whence,
+                           bool counts_zeros)
 {
     while (index < last) {
-        if (is_hole(content, index) == (whence == SEEK_HOLE))
+        if (is_hole(content, index, counts_zeros) == (whence == SEEK_HOLE))
             return index;
         index++;
         off_t found = lseek(content->fd, (off_t)stored_offset_of_block(index), whence);
@@ -108,19 +154,7 @@ static uint64_t find_block(const struct content *content, uint64_t index, uint64
     return last;
 }
 
-/* Authenticates the file's end. A program that copies by SEEK_DATA would otherwise never read an
- * empty last block, and so miss that the file was cut short. */
-static int check_last_block(struct content *content, uint64_t last)
-{
-    uint8_t nothing[BLOCK_PLAIN_SIZE];
-    struct borrowed_cipher borrowed = content_borrow_cipher(content);
-    int result =
-        borrowed.cipher ? content_read_block(content, borrowed.cipher, nothing, last) : -ENOMEM;
-    content_return_cipher(content, borrowed);
-    return result;
-}
-
-static int64_t seek_locked(struct content *content, uint64_t offset, int whence)
+static int64_t seek_locked(struct content *content, uint64_t offset, int whence, bool counts_zeros)
 {
     uint64_t size = plain_size_of(content->stored_size);
     if (offset >= size)
@@ -128,24 +162,40 @@ static int64_t seek_locked(struct content *content, uint64_t offset, int whence)
     if (!content_is_sparse(content))
         return (int64_t)(whence == SEEK_DATA ? offset : size);
     uint64_t last = size / BLOCK_PLAIN_SIZE;
-    uint64_t index = find_block(content, offset / BLOCK_PLAIN_SIZE, last, whence);
+    uint64_t first = offset / BLOCK_PLAIN_SIZE;
+    uint64_t index = find_block(content, first, last, whence, counts_zeros);
+    /* The store's hole starts only after a block of sealed zeros. */
+    if (counts_zeros && whence == SEEK_HOLE && index > first && is_hole(content, index - 1, true))
+        index--;
     uint64_t found = MAX(offset, index * BLOCK_PLAIN_SIZE);
     if (whence == SEEK_HOLE)
         return (int64_t)(index == last ? size : found);
     if (found < size)
         return (int64_t)found;
-    int result = check_last_block(content, last);
+    /* A copy that skips holes would otherwise never look at an empty last block. */
+    uint8_t nothing[BLOCK_PLAIN_SIZE];
+    int result = read_one_block(content, nothing, last);
     return result < 0 ? result : -ENXIO;
 }
 
-int64_t content_seek(struct content *content, uint64_t offset, int whence)
+static int64_t seek(struct content *content, uint64_t offset, int whence, bool counts_zeros)
 {
     if (whence != SEEK_DATA && whence != SEEK_HOLE)
         return -EINVAL;
     int64_t result = content_begin(content, CONTENT_READ);
     if (result < 0)
         return result;
-    result = seek_locked(content, offset, whence);
+    result = seek_locked(content, offset, whence, counts_zeros);
     content_end(content);
     return result;
+}
+
+int64_t content_seek(struct content *content, uint64_t offset, int whence)
+{
+    return seek(content, offset, whence, false);
+}
+
+int64_t content_seek_for_user(struct content *content, uint64_t offset, int whence)
+{
+    return seek(content, offset, whence, true);
 }
