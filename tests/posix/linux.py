@@ -100,7 +100,7 @@ def edges_of_holes():
             show(os.lseek, fd, offset, os.SEEK_DATA)
         os.fsync(fd)
     fd = os.open("grown", os.O_RDWR | os.O_CREAT)
-    for block in [1, 4, 100]:
+    for block in [1, 8, 100]:
         os.pwrite(fd, noise(4096), block << 12)
     for block in range(6):
         show(os.lseek, fd, block << 12, os.SEEK_HOLE)

@@ -172,7 +172,8 @@ static int64_t seek_locked(struct content *content, uint64_t offset, int whence,
         return (int64_t)(index == last ? size : found);
     if (found < size)
         return (int64_t)found;
-    /* A copy that skips holes would otherwise never look at an empty last block. */
+    /* Authenticates the file's end. A program that copies by SEEK_DATA would otherwise never read
+     * an empty last block, and so miss that the file was cut short. */
     uint8_t nothing[BLOCK_PLAIN_SIZE];
     int result = read_one_block(content, nothing, last);
     return result < 0 ? result : -ENXIO;
