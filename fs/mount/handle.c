@@ -270,12 +270,15 @@ int handle_open(struct mount *mount, struct handle **opened, struct node *node, 
 }
 
 /* Storing cached pages moves the backing file's mtime, and the kernel sends its own only if that
- * has changed since it last did. Needs the table's lock, which keeps a new utimes() out. */
-static void restore_mtime(const struct node *node, int fd, struct stat *status)
+ * has changed since it last did. Needs the open file's lock, which keeps a new utimes() out. The
+ * closing handle still counts as a changer. */
+static void restore_mtime(struct mount *mount, const struct node *node, int fd, struct stat *status)
 {
+    pthread_mutex_lock(&mount->nodes.lock);
     int64_t wanted = (int64_t)node->stamp.mtime;
-    if (node->changers > 0 || node->retired || wanted < 0 ||
-        node->stamp.mtime == stamp_of(status).mtime)
+    bool is_ours = node->changers == 1 && !node->retired;
+    pthread_mutex_unlock(&mount->nodes.lock);
+    if (!is_ours || wanted < 0 || (uint64_t)wanted == stamp_of(status).mtime)
         return;
     const struct timespec times[] = {{.tv_nsec = UTIME_OMIT},
                                      {wanted / 1000000000, wanted % 1000000000}};
@@ -296,12 +299,12 @@ static void finish_writing(struct mount *mount, struct handle *handle)
         log_about(mount, node, "cannot write: %s", strerror(-result));
     struct stat status;
     bool has_status = is_last && fstat(fd, &status) == 0;
+    /* On the way out the kernel gets no chance to send its time, so ours must stay. */
+    if (has_status && mount->writeback && mount->loop && !mount->closing)
+        restore_mtime(mount, node, fd, &status);
 
     pthread_mutex_lock(&mount->nodes.lock);
     node->changers--;
-    /* On the way out the kernel gets no chance to send its time, so ours must stay. */
-    if (has_status && mount->writeback && mount->loop && !mount->closing)
-        restore_mtime(node, fd, &status);
     if (has_status)
         node->stamp = stamp_of(&status);
     if (is_last && atomic_exchange(&open->write_failed, false))

@@ -150,6 +150,10 @@ static int change(fuse_req_t request, struct node *node, struct stat *status, in
         return node_last_status(&mount->nodes, node, status);
     if (result < 0)
         return result;
+    /* The last writer to close may put an older time back: see restore_mtime(). */
+    bool excludes_closing = location.open && mount->writeback;
+    if (excludes_closing)
+        pthread_mutex_lock(&location.open->lock);
     begin_change(mount, node);
     /* Blocks that are stored later would move the time, and drop set-ID bits. */
     if (location.open && (to_set & SETS_ANYTHING & ~FUSE_SET_ATTR_SIZE))
@@ -158,6 +162,8 @@ static int change(fuse_req_t request, struct node *node, struct stat *status, in
         result = change_at(request, &location, status, to_set);
     *status = location.status;
     end_change(mount, node, status, result == 0 && (to_set & FUSE_SET_ATTR_MTIME));
+    if (excludes_closing)
+        pthread_mutex_unlock(&location.open->lock);
     location_release(mount, &location);
     return result;
 }

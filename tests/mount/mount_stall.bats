@@ -117,6 +117,19 @@ assert_reads() {
     assert_equal "$(cat mnt/w*/old | grep -c more)" "$WRITERS"
 }
 
+@test "a close that has stalled holds up no reader" {
+    stored=$(keytool path busy/log)
+    mount_vault -o writeback
+    exec 7>>mnt/busy/log
+    # The stored time now differs from the kernel's, so the close will put that back.
+    touch -c -d @1000 "$VAULT/${stored#"$VAULT"/}"
+    fsfreeze -f disk
+    exec 7>&-
+    wait_until stalled_threads 1
+    assert_reads mnt/quiet/file
+    thaw
+}
+
 @test "pcafs -u clears the mount of a daemon that was killed while it waited" {
     in_background pcafs -f --passfile "$PASSFILE" "$VAULT" mnt
     MOUNT_PID=$BACKGROUND_PID
