@@ -169,7 +169,8 @@ bool node_matches(const struct node_table *table, const struct node *node,
 bool node_was_changed_outside(const struct node_table *table, const struct node *node,
                               const struct stat *status)
 {
-    /* The kernel also keeps a link's target for as long as it keeps the node. */
+    /* A changed symbolic link always needs a new node, since the kernel caches its target for as
+     * long as it has the node. */
     bool matters = S_ISLNK(node->type) || (S_ISREG(node->type) && table->retire_changed_files);
     struct stamp now = stamp_of(status);
     return matters && node->changers == 0 &&
@@ -249,7 +250,8 @@ static struct node *find_other_link(struct node_table *table, struct node *paren
     return NULL;
 }
 
-/* The status may date from before a change of our own, so a difference is looked at again. */
+/* The status may have been read before a change of our own, so a difference is confirmed with a new
+ * stat(). */
 static bool is_outdated(const struct node_table *table, const struct node *node, struct place place,
                         struct stat *status)
 {
@@ -394,7 +396,7 @@ static struct node *take_name(struct node_table *table, struct node *parent,
     return node;
 }
 
-/* A node that gets no name for want of memory goes stale, and is looked up afresh. */
+/* If there is no memory for the new name, the node goes stale, and the kernel looks it up again. */
 void node_rename(struct node_table *table, struct node *from_parent, const char *from_name,
                  struct node *to_parent, const char *to_name, bool exchange)
 {

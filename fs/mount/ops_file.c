@@ -185,7 +185,8 @@ static void op_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t
         fuse_reply_write(request, size);
         return;
     }
-    /* The program hears of this only from fsync() or close(), and may not listen. */
+    /* The failure is logged, because the program learns of it only from fsync() or close(), and may
+     * not check those. */
     if (info->writepage)
         content_note_late_error(open->content, result);
     if (!atomic_exchange(&open->write_failed, true) && info->writepage &&
