@@ -1,5 +1,6 @@
 store_sources = files(
   'backing.c',
+  'backing_xattr.c',
   'draft_file.c',
   'durability.c',
   'file_lock.c',

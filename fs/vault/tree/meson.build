@@ -1,5 +1,4 @@
 vault_sources += files(
-  '../../store/backing_xattr.c',
   'capability.c',
   'dir.c',
   'entry.c',
