@@ -132,6 +132,7 @@ trace_listings() {
     MOUNT_WRAPPER=(env "ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=0" strace -f -o "$WORK/trace"
         -e 'trace=getdents64')
     mount_vault
+    # shellcheck disable=SC2034 # mount_vault reads it
     MOUNT_WRAPPER=()
     "$@"
     remount_vault
