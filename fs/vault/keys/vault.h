@@ -36,7 +36,7 @@ bool vault_has_format_1(const struct vault *vault);
 /* False if it was opened with a write key. */
 bool vault_can_read(const struct vault *vault);
 
-/* False once the vault file is known to be older than, or unrelated to, one seen before. */
+/* False while the vault file is known to be older than, or unrelated to, one seen before. */
 bool vault_is_writable(const struct vault *vault);
 
 /* The number of the generation that new files go to. All others have lower numbers. */
@@ -60,9 +60,9 @@ bool vault_read_only_reason(struct vault *vault, char *text, size_t size);
 /* Changes whenever a refresh may have changed what vault_header_exposure() gives. Read it first. */
 uint64_t vault_epoch(const struct vault *vault);
 
-/* Follows a changed vault file: moves to a generation that descends from ours, or else logs why
- * and turns read-only for good. One stat() if nothing changed. Gives 0 or -EROFS, which for a
- * missing or damaged vault file lasts only until a good one is back. */
+/* Follows a changed vault file: moves to a revision that descends from ours, or else logs why and
+ * turns read-only. Two stat() calls if nothing changed. Gives 0 or -EROFS, which lasts until the
+ * vault file descends from all that were met, and for good after one that was closed to us. */
 int vault_refresh(struct vault *vault);
 
 /* Refreshes, then makes a header and keys for new content under the newest generation. */
