@@ -29,6 +29,7 @@ load ../lib/manual
     assert_empty "$dead"
 }
 
+# shellcheck disable=SC2016 # the backquotes and $0 are for grep and awk
 @test "the source files that the pages name exist" {
     cd "$ROOT"
     find crypto fs keytool tests tools >"$WORK/sources"

@@ -89,8 +89,13 @@ static bool needs_no_log(struct content *content, uint64_t first)
 
 static int enter_log(struct content *content)
 {
-    if (!content->logged && !(content->logged = crash_log_add(content->settings.log, content->fd)))
-        return -errno;
+    if (!content->logged) {
+        struct logged_file *file;
+        int added = crash_log_add(content->settings.log, &file, content->fd);
+        if (added < 0)
+            return added;
+        content->logged = file;
+    }
     if (content->is_identified && content->identified_epoch == content->keys_epoch)
         return 0;
     struct log_identity identity;

@@ -297,18 +297,22 @@ struct logged_file *crash_log_find(struct crash_log *log, int fd)
     return file;
 }
 
-struct logged_file *crash_log_add(struct crash_log *log, int fd)
+int crash_log_add(struct crash_log *log, struct logged_file **added, int fd)
 {
-    struct logged_file *file = crash_log_find(log, fd);
-    if (file || !(file = logged_file_new(&log->writer, fd, log->settings.is_shared)))
-        return file;
+    *added = crash_log_find(log, fd);
+    if (*added)
+        return 0;
+    int result = logged_file_new(added, &log->writer, fd, log->settings.is_shared);
+    if (result < 0)
+        return result;
+    struct logged_file *file = *added;
     file->owners = 1;
     pthread_mutex_lock(&log->table_lock);
     hash_insert(&log->by_inode, &file->by_inode, file->inode);
     LIST_INSERT_HEAD(&log->files, file, of_log);
     log->file_count++;
     pthread_mutex_unlock(&log->table_lock);
-    return file;
+    return 0;
 }
 
 void crash_log_release(struct crash_log *log, struct logged_file *file)

@@ -21,10 +21,10 @@ struct crash_log *crash_log_start(struct crash_log_settings settings);
  * stays for the next mount. No file may have an owner. Accepts NULL, as do the last three calls. */
 bool crash_log_stop(struct crash_log *log);
 
-/* Both make the caller the owner of the backing file's logged_file. The first gives NULL if it has
- * none, the second NULL with errno on failure. */
+/* Both make the caller the owner of the backing file's logged_file. If it has none, the first gives
+ * NULL and the second makes one, or gives a negative errno with *added NULL. */
 struct logged_file *crash_log_find(struct crash_log *log, int fd);
-struct logged_file *crash_log_add(struct crash_log *log, int fd);
+int crash_log_add(struct crash_log *log, struct logged_file **added, int fd);
 
 /* The owner is done. The file stays in the log until it has been synced. */
 void crash_log_release(struct crash_log *log, struct logged_file *file);

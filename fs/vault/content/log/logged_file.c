@@ -8,22 +8,25 @@
 #include "fs/store/durability.h"
 #include "fs/util/cleanup.h"
 
-struct logged_file *logged_file_new(struct log_writer *writer, int fd, bool is_shared)
+int logged_file_new(struct logged_file **file, struct log_writer *writer, int fd, bool is_shared)
 {
     struct stat status;
     AUTO_CLOSE int own_fd = fcntl(fd, F_DUPFD_CLOEXEC, 0);
-    struct logged_file *file = own_fd >= 0 && fstat(fd, &status) == 0 ? malloc(sizeof *file) : NULL;
-    if (file)
-        *file = (struct logged_file){
-            .writer = writer,
-            .fd = take_descriptor(&own_fd),
-            .device = status.st_dev,
-            .inode = status.st_ino,
-            .is_shared = is_shared,
-            .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
-            .has_unlogged_changes = true,
-        };
-    return file;
+    if (own_fd < 0 || fstat(fd, &status) < 0)
+        return -errno;
+    *file = malloc(sizeof **file);
+    if (!*file)
+        return -ENOMEM;
+    **file = (struct logged_file){
+        .writer = writer,
+        .fd = take_descriptor(&own_fd),
+        .device = status.st_dev,
+        .inode = status.st_ino,
+        .is_shared = is_shared,
+        .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
+        .has_unlogged_changes = true,
+    };
+    return 0;
 }
 
 void logged_file_publish_waiting(struct logged_file *file)

@@ -69,8 +69,8 @@ struct logged_file {
     atomic_bool has_failed_sync;
 };
 
-/* fd is open for writing, and is duplicated. NULL with errno on failure. */
-struct logged_file *logged_file_new(struct log_writer *writer, int fd, bool is_shared);
+/* fd is open for writing, and is duplicated. *file is set only on success. */
+int logged_file_new(struct logged_file **file, struct log_writer *writer, int fd, bool is_shared);
 void logged_file_free(struct logged_file *file);
 
 /* Needed before any change, and again when the header is another. NULL wipes it. */
