@@ -64,7 +64,8 @@ static struct fingerprint fingerprint_of(int fd)
     return end_of_c2;
 }
 
-/* Without inode numbers, only the header tells that a name now belongs to another file. */
+/* On a store without stable inode numbers, only the header shows that a name now belongs to another
+ * file. */
 static bool was_replaced(struct mount *mount, struct node *node, int held_fd)
 {
     struct stat status;
@@ -120,7 +121,8 @@ static int claim_writing(struct mount *mount, int fd)
     return result == -EAGAIN ? -EBUSY : result;
 }
 
-/* Decides whether the kernel's idea of the file still holds. */
+/* Decides whether the size and the pages that the kernel has cached for the file are still
+ * right. */
 static int compare_with_kernel(struct mount *mount, struct handle *handle, struct stat *status)
 {
     struct node *node = handle->node;
@@ -205,7 +207,9 @@ static bool may_be_closing(const struct open_file *open)
     return !LIST_EMPTY(&open->handles);
 }
 
-/* Under a write key, a file that was just closed must not open with the keys that linger. */
+/* The kernel releases a handle a little after close() has returned, and until then we have the
+ * file's keys. Under a write key a closed file must not be readable, so a new open waits for that
+ * release. */
 static void await_release(struct mount *mount, struct open_file *open)
 {
     if (vault_can_read(mount->vault) || mount->content.kept_keys || !may_be_closing(open))
@@ -269,9 +273,9 @@ int handle_open(struct mount *mount, struct handle **opened, struct node *node, 
     return 0;
 }
 
-/* Storing cached pages moves the backing file's mtime, and the kernel sends its own only if that
- * has changed since it last did. Needs the open file's lock, which keeps a new utimes() out. The
- * closing handle still counts as a changer. */
+/* Writing out the kernel's cached pages changes the backing file's mtime, and the kernel sends the
+ * right one only if it has changed since it last did. So we put it back. Needs the table's lock,
+ * which keeps a concurrent utimes() out. */
 static void restore_mtime(struct mount *mount, const struct node *node, int fd, struct stat *status)
 {
     pthread_mutex_lock(&mount->nodes.lock);

@@ -39,7 +39,8 @@ static void op_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info 
     struct mount *mount = mount_of(request);
     struct node *node = node_of(mount, id);
     struct stat status;
-    /* The kernel asks before it caches a write, and this error is what stops that write. */
+    /* During shutdown this error is what refuses new writes: the kernel asks for the attributes
+     * before it caches one. */
     int result =
         mount->closing && S_ISREG(node->type) ? -ENOTCONN : stat_node(mount, node, &status);
     if (result < 0)
@@ -97,8 +98,9 @@ static int set_times(struct mount *mount, struct place place, const struct stat 
                     to_set & FUSE_SET_ATTR_MTIME_NOW),
     };
     int result = set_backing_times(place, times);
-    /* The kernel spells out the time of a write or a touch, but only a file's owner may do that.
-     * It has already refused users who may not. */
+    /* For a write or a touch the kernel sends an explicit time, which the store accepts only from
+     * the file's owner. The kernel has already checked the caller's right, so we use the current
+     * time, or leave it to the store. */
     if (result == -EPERM && (mount->writeback || (to_set & FUSE_SET_ATTR_SIZE)))
         return to_set & FUSE_SET_ATTR_ATIME_NOW ? set_backing_times(place, NULL) : 0;
     return result;
@@ -107,7 +109,8 @@ static int set_times(struct mount *mount, struct place place, const struct stat 
 static int change_at(fuse_req_t request, struct location *location, const struct stat *wanted,
                      int to_set)
 {
-    /* What is left of chown(-1, -1), which drops set-ID bits and moves ctime. */
+    /* chown(-1, -1) arrives as a request that sets nothing. It must still drop set-ID bits and
+     * change ctime. */
     uid_t caller = fuse_req_ctx(request)->uid;
     bool is_empty_chown =
         !(to_set & SETS_ANYTHING) && (caller == location->status.st_uid || caller == 0);

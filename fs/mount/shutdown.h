@@ -7,7 +7,8 @@
  * descriptor for them. */
 int shutdown_catch_signals(void);
 
-/* After a lazy unmount we serve on, and the path may be another mount's by now. */
+/* Whether the mount point is still ours. After a lazy unmount we go on serving, and another mount
+ * may have taken the path. */
 bool shutdown_owns_mount_point(const struct mount *mount);
 
 /* Returns when the loop can be stopped with no acknowledged write left in the kernel.
