@@ -8,6 +8,10 @@
 #include "fs/util/cleanup.h"
 #include "fs/vault/keys/refusal.h"
 
+/* What a write key shows for a link of an older generation. It leads nowhere. With an error in its
+ * place, rsync --delete would fail on such a link for ever, and never remove it. */
+#define UNREADABLE_TARGET "/dev/null/sealed-under-an-older-key"
+
 static size_t count_slashes(const char *text)
 {
     size_t count = 0;
@@ -53,6 +57,10 @@ int link_guard_read(struct mount *mount, struct node *node, struct link *link)
     result = link_read(mount->vault, location.place, link);
     nlink_t links = location.status.st_nlink;
     location_release(mount, &location);
+    if (result == -EACCES && !vault_can_read(mount->vault)) {
+        *link = (struct link){.target = UNREADABLE_TARGET, .maker = LINK_UNMARKED};
+        return 0;
+    }
     if (result == -ENOKEY) {
         log_about(mount, node, "its key is retired or has not arrived; see pcafs-keytool fsck");
         return -EIO;

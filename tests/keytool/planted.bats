@@ -167,6 +167,18 @@ assert_old_keys_are_refused() {
     assert_equal "$(ls outside)" file
 }
 
+@test "rsync under a new write key replaces and deletes the links that it cannot read" {
+    fill_vault sh -c 'mkdir copy && ln -s one copy/kept && ln -s two copy/gone'
+    keytool rotate
+    keytool write-key -o write.key
+    mount_vault --write-key write.key
+    assert_equal "$(readlink "$MNT/copy/kept")" /dev/null/sealed-under-an-older-key
+    mkdir source
+    ln -s one source/kept
+    rsync -a --delete source/ "$MNT/copy"
+    assert_equal "$(ls "$MNT/copy") $(readlink "$MNT/copy/kept")" 'kept one'
+}
+
 @test "export names set-ID files and devices, or leaves them out, and never widens its folder" {
     require_root
     fill_vault sh -c 'echo text >tool && ln tool twin && chmod 6755 tool && mknod node c 1 3'
