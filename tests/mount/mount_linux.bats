@@ -65,7 +65,7 @@ load ../lib/mounted
     cd "$MNT"
     mkdir folder
     for name in {1..8}; do seq 3000 >"$name"; done
-    echo more >>1
+    echo more >>./1
     dd if=/dev/zero of=2 bs=10 count=1 conv=notrunc status=none
     truncate -s 100 3
     chmod 600 4
@@ -73,7 +73,7 @@ load ../lib/mounted
     mv 6 folder/moved
     setfattr -n user.a -v 1 7
     mv folder renamed
-    cd ..
+    cd "$WORK"
     before=$(find "$MNT" -mindepth 1 -printf '%p %C@\n' | sort)
     remount_vault
     assert_equal "$(find "$MNT" -mindepth 1 -printf '%p %C@\n' | sort)" "$before"
@@ -153,6 +153,7 @@ cached_at_open() {
     mount_vault
     echo text >"$MNT/part"
     head -c "$(getconf PAGESIZE)" /dev/zero >"$MNT/whole"
+    # shellcheck disable=SC2034 # mount_vault reads it
     MOUNT_WRAPPER=(setarch --uname-2.6)
     remount_vault
     assert_equal "$(cached_at_open whole) $(cached_at_open part)" '1 0'

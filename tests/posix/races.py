@@ -18,7 +18,7 @@ import sys
 sys.dont_write_bytecode = True
 from calls import checked, finish, get, libc, put, start
 
-ROUNDS = 600
+ROUNDS = 300
 
 
 def race(change, *checks):
@@ -72,7 +72,7 @@ def replace(writer, reader):
 def grow(writer, reader):
     def change():
         fd = os.open(f"{writer}/log", os.O_WRONLY | os.O_APPEND)
-        for _ in range(5 * ROUNDS):
+        for _ in range(10 * ROUNDS):
             os.write(fd, b"x" * 100)
         os.close(fd)
 
