@@ -150,7 +150,7 @@ int draft_file_copy_metadata(const struct draft_file *draft, int from_fd, bool h
         result = copy_attributes(draft->fd, from_fd);
     if (result == 0)
         result = backing_stat((struct place){from_fd, NULL}, &wanted);
-    if (result < 0)
+    if (result != 0)
         return result;
     if (fstat(draft->fd, &now) < 0 ||
         (now.st_mode != wanted.st_mode && fchmod(draft->fd, wanted.st_mode & ALLPERMS) < 0))
