@@ -27,8 +27,9 @@ int handle_open(struct mount *mount, struct handle **opened, struct node *node, 
                 int created_fd, pid_t caller);
 void handle_close(struct mount *mount, struct handle *handle);
 
-/* close() returns before the kernel releases the handle, so what comes next may overtake that.
- * Only time tells such a close() from that of a duplicate descriptor. */
+/* close() returns before the kernel releases the handle, so the caller's next request may arrive
+ * first. A flush does not say whether it was for the last descriptor or for a duplicate, so this
+ * guesses from how recent it was. */
 bool handle_may_be_closing(const struct handle *handle);
 
 /* Closes the handles that the kernel had no chance to release. */

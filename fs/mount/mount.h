@@ -24,7 +24,8 @@ struct mount {
     struct status_server *status_server;
     const char *mount_point;
     dev_t device;
-    /* The kernel keeps writes for a while, and with them the say over sizes and times. */
+    /* The kernel's writeback cache is on. The kernel then holds writes back, and decides the sizes
+     * and times of files. */
     bool writeback;
     /* Root serves other users, so new entries need their owner. */
     bool sets_owners;

@@ -46,7 +46,7 @@ struct node {
     bool removed;
     /* Another mount has changed it, and the kernel may still have the size from before. */
     atomic_bool size_may_lag;
-    /* Until then the kernel has none of its pages. */
+    /* Before the first open, the kernel has cached none of the file's pages. */
     bool was_opened;
 };
 

@@ -14,5 +14,5 @@ struct store {
     uint64_t free_bytes;
 };
 
-/* A store that cannot be examined is trusted with nothing. */
+/* If the store cannot be examined, all the fields are false. */
 struct store store_examine(int fd);

@@ -31,8 +31,9 @@ bool backing_number_wavers(struct place place);
 int backing_chmod(struct place place, mode_t mode);
 int backing_chown(struct place place, uid_t owner, gid_t group);
 
-/* Runs action, and if that gives -EACCES, again while the owner has the permission bits in needed.
- * We must read what a user may only write, and write pins into read-only directories. */
+/* Runs action. If that gives -EACCES, it adds the bits in needed to the owner's permissions, runs
+ * action again, and puts the mode back. This is called widening. We need it to read a file that its
+ * user may only write, and to write pins into read-only directories. */
 int backing_with_access(struct place place, mode_t needed, int (*action)(void *), void *context);
 
 /* Hears of each widening, so that a mode can be put back after a kill. Calls nest. */
@@ -42,7 +43,7 @@ struct widening_observer {
     void *context;
 };
 
-/* One for the whole process. It is not copied; NULL ends it. */
+/* Sets the one observer of the whole process. It is not copied. NULL removes it. */
 void backing_observe_widening(const struct widening_observer *observer);
 
 /* openat() that follows no link and waits on no FIFO. It does wait for the holder of a lease, such
@@ -68,7 +69,8 @@ int backing_read_small(struct place place, void *buffer, size_t capacity);
 /* Puts a synced file in place, whole or not at all. The directory itself is not synced. */
 int backing_write_small(struct place place, const void *bytes, size_t size);
 
-/* A descriptor for reading, from any of a directory, whatever its mode. */
+/* Takes any descriptor of a directory, also an O_PATH one, and opens another for reading, whatever
+ * the directory's mode. */
 int backing_reopen_directory(int fd);
 
 /* Takes O_PATH descriptors too. Succeeds on a store that cannot sync directories. */
