@@ -83,6 +83,8 @@ static int scan_for_marked(char stored_name[NAME_MAX + 1], const struct dir *dir
     struct listing listing;
     struct listed entry;
     int result = listing_open(&listing, dir);
+    if (result != 0)
+        return result;
     while (result == 0 && (result = listing_next_stored(&listing, &entry)) > 0) {
         uint32_t hash;
         if (!name_mark_hash(&hash, entry.stored_name))
