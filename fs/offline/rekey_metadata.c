@@ -100,7 +100,7 @@ static int survey_link(struct survey *survey, const struct walked *node, struct 
 int rekey_metadata(const struct metadata_pass *pass, const struct walked *node)
 {
     struct survey survey = {.pass = pass};
-    struct link link;
+    struct link link = {0};
     int result = attributes_each(pass->vault, node->place, note_attribute, &survey);
     if (result == 0 && S_ISLNK(node->status.st_mode))
         result = survey_link(&survey, node, &link);

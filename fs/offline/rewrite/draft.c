@@ -191,8 +191,8 @@ static int add_xattr(void *context, const char *name, struct span value)
 
 static int compare_metadata(struct vault *vault, struct place draft, struct place source)
 {
-    struct stat made;
-    struct stat wanted;
+    struct stat made = {0};
+    struct stat wanted = {0};
     struct xattr_sum sums[2] = {{vault, 0}, {vault, 0}};
     int result = access_stat(draft, &made);
     if (result == 0)

@@ -35,7 +35,7 @@ static int bind_to_draft(struct resealing *resealing)
     AUTO_SALVAGE struct salvage draft = SALVAGE_CLOSED;
     struct content_view view;
     struct content_view original;
-    struct span value;
+    struct span value = {0};
     int result = attributes_open_holder(&draft, &view, resealing->vault, resealing->place);
     if (result == 0)
         result = content_view_take(&original, resealing->original->content);
