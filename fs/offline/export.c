@@ -116,8 +116,12 @@ static int stage_special(const struct exporter *exporter, const struct walked *n
 static void finish(const struct exporter *exporter, const struct walked *node, struct place place,
                    const struct salvage *file)
 {
+    /* A crash log may know of later writes than the stored file does. */
+    struct walked current = *node;
+    if (file && S_ISREG(node->status.st_mode))
+        current.status.st_mtim = file->status.st_mtim;
     export_metadata(&(struct metadata_export){exporter->vault, exporter->options,
-                                              exporter->reporter, node, place, file});
+                                              exporter->reporter, &current, place, file});
 }
 
 /* Nothing authenticates modes and types, so each name that grants a privilege is told. */

@@ -63,6 +63,20 @@ assert_mount_mends() {
     assert_mount_mends
 }
 
+@test "a file that is read through the log does not show its old time" {
+    make_vault
+    mount_vault
+    make_file
+    crash 100+50
+    cp before "$STORED"
+    touch -d 2020-01-01 "$STORED" old
+    keytool export out
+    cmp model out/folder/file
+    [[ out/folder/file -nt old ]]
+    mount_vault -o ro
+    [[ $MNT/folder/file -nt old ]]
+}
+
 @test "a copy of a crashed vault is mended on another machine, and so is a renamed file" {
     make_vault
     mount_vault

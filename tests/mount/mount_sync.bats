@@ -48,6 +48,7 @@ setup() {
             assert_prints_nothing ls -A "$MNT"
         done
     done
+    unmount_vault
     assert_equal "$(ls "$VAULT")" pcafs.vault
 }
 

@@ -102,5 +102,5 @@ unsigned content_late_error_count(const struct content *content);
 int content_take_late_error(struct content *content, atomic_uint *seen);
 void content_note_late_error(struct content *content, int error);
 
-/* Gives the backing file's status the stored size that it has through the log of a dead mount. */
+/* Gives the backing file's status the stored size and mtime that it has through a dead log. */
 void content_correct_status(struct content *content, struct stat *status);

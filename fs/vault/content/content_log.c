@@ -216,25 +216,38 @@ int content_grow(struct content *content, struct growth growth, struct block_run
 
 static int log_shrink(struct content *content, const void *last)
 {
-    return logged_file_shrink(content->logged, *(const struct block_run *)last,
-                              content->stored_size);
+    return logged_file_begin_shrink(content->logged, *(const struct block_run *)last,
+                                    content->stored_size);
+}
+
+/* If the store leaves the last block torn, the shrink holds, and waits in the log for the store. */
+static int shrink_in_place(struct content *content, struct block_run last, bool is_logged)
+{
+    bool is_torn;
+    int result = content_store_shrink(content, last, &is_torn);
+    if (is_logged)
+        logged_file_end_shrink(content->logged, result == 0, is_torn);
+    else if (content->logged)
+        logged_file_note_unlogged(content->logged);
+    if (!is_torn || !content->settings.log || enter_log(content) < 0)
+        return result;
+    content_end_newness(content);
+    logged_file_restore_end(content->logged, last, content->stored_size);
+    return 0;
 }
 
 int content_shrink(struct content *content, struct block_run last)
 {
-    if (needs_no_log(content, last.first)) {
-        if (content->logged)
-            logged_file_note_unlogged(content->logged);
-        return content_store_shrink(content, last);
-    }
+    if (needs_no_log(content, last.first))
+        return shrink_in_place(content, last, false);
     int result = log_change(content, log_shrink, &last);
     if (result != -ENOSPC && result != -EDQUOT)
-        return result;
+        return result < 0 ? result : shrink_in_place(content, last, true);
     /* A disk that was too full for a log can still be emptied. The sync keeps the risk short. */
     content_end_newness(content);
     result = content->logged ? logged_file_settle(content->logged) : 0;
     if (result == 0)
-        result = content_store_shrink(content, last);
+        result = shrink_in_place(content, last, false);
     if (result == 0)
         content_note_late_error(content, backing_sync(content->fd, true));
     return result;

@@ -53,6 +53,7 @@ struct content {
     struct overlay replayed;        /* lock */
     uint64_t replayed_backing_size; /* lock */
     uint64_t replayed_change_time;  /* lock */
+    uint64_t replayed_write_time;   /* lock */
     bool must_replay;               /* lock; the last attempt failed */
     int64_t searched_at;            /* lock */
 
@@ -135,7 +136,7 @@ int content_secure_filled_holes(struct content *content);
  * written, or has the size 0. */
 int content_store_blocks(struct content *content, struct block_run run, struct block_run *torn);
 int content_store_growth(struct content *content, const struct growth *growth);
-int content_store_shrink(struct content *content, struct block_run last);
+int content_store_shrink(struct content *content, struct block_run last, bool *is_torn);
 /* After a growth that failed. False if the store does not take the old end back. */
 bool content_store_old_end(struct content *content, struct block_run last);
 

@@ -66,6 +66,7 @@ static int plan(struct content *content, const struct record_place *places, size
     if (result == 0)
         result = borrowed.cipher ? replay_plan(&content->replayed, &file, &history) : -ENOMEM;
     content_return_cipher(content, borrowed);
+    content->replayed_write_time = history.time;
     content->stored_size = content_meant_size(content, content->stored_size);
     if (content->stored_size == 0)
         content_drop_keys(content);
@@ -161,7 +162,11 @@ int content_mend(struct content *content)
 void content_correct_status(struct content *content, struct stat *status)
 {
     pthread_rwlock_rdlock(&content->lock);
-    if (content->replayed.has_size && content->replayed_backing_size == (uint64_t)status->st_size)
-        status->st_size = (off_t)content->replayed.size;
+    if (!overlay_is_empty(&content->replayed) &&
+        content->replayed_backing_size == (uint64_t)status->st_size) {
+        status->st_size = (off_t)content->stored_size;
+        if (content->replayed_write_time > nanoseconds_of(status->st_mtim))
+            status->st_mtim = timespec_of(content->replayed_write_time);
+    }
     pthread_rwlock_unlock(&content->lock);
 }

@@ -69,22 +69,27 @@ int content_store_growth(struct content *content, const struct growth *growth)
 }
 
 /* A full copy-on-write store refuses even to write what is there already. */
+static bool put_back(const struct content *content, struct block_run old)
+{
+    uint8_t stored[BLOCK_STORED_SIZE];
+    ssize_t count = backing_read(content->fd, stored, old.size, stored_offset_of_block(old.first));
+    return (count == (ssize_t)old.size && memcmp(stored, old.bytes, old.size) == 0) ||
+           write_run(content, old) == 0;
+}
+
 bool content_store_old_end(struct content *content, struct block_run last)
 {
     struct stat status;
-    uint8_t stored[BLOCK_STORED_SIZE];
-    if ((fstat(content->fd, &status) < 0 || (uint64_t)status.st_size != content->stored_size) &&
-        ftruncate(content->fd, (off_t)content->stored_size) < 0)
-        return false;
-    return (backing_read(content->fd, stored, last.size, stored_offset_of_block(last.first)) ==
-                (ssize_t)last.size &&
-            memcmp(stored, last.bytes, last.size) == 0) ||
-           write_run(content, last) == 0;
+    bool has_size =
+        fstat(content->fd, &status) == 0 && (uint64_t)status.st_size == content->stored_size;
+    return (has_size || ftruncate(content->fd, (off_t)content->stored_size) == 0) &&
+           put_back(content, last);
 }
 
 /* The new last block goes first: if the cut never happens, fsck can still recover it. */
-int content_store_shrink(struct content *content, struct block_run last)
+int content_store_shrink(struct content *content, struct block_run last, bool *is_torn)
 {
+    *is_torn = false;
     uint8_t bytes[BLOCK_STORED_SIZE];
     ssize_t count = backing_read(content->fd, bytes, last.size, stored_offset_of_block(last.first));
     if (count < 0)
@@ -93,9 +98,9 @@ int content_store_shrink(struct content *content, struct block_run last)
     bool is_written = result == 0;
     if (is_written)
         result = errno_result(ftruncate(content->fd, (off_t)block_run_end(last)));
-    if (result == 0 ||
-        write_run(content, (struct block_run){last.first, bytes, (size_t)count}) == 0)
+    if (result == 0 || put_back(content, (struct block_run){last.first, bytes, (size_t)count}))
         return result;
-    /* The old block could not be put back, so the truncation is tried once more. */
-    return is_written && ftruncate(content->fd, (off_t)block_run_end(last)) == 0 ? 0 : result;
+    /* There is no way back, so the cut gets a second try. */
+    *is_torn = !is_written || ftruncate(content->fd, (off_t)block_run_end(last)) < 0;
+    return *is_torn ? result : 0;
 }

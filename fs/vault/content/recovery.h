@@ -12,5 +12,5 @@ int recovery_run(struct vault *vault, bool store_is_local);
 /* False if no log can speak of the entry with that status. It does not touch the store. */
 bool recovery_may_concern(struct vault *vault, const struct stat *status);
 
-/* Gives the status of the entry at place the stored size that it has through the logs. */
+/* Gives the status of the entry at place the stored size and mtime that it has through the logs. */
 void recovery_correct_status(struct vault *vault, struct place place, struct stat *status);

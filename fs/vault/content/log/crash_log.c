@@ -13,6 +13,9 @@
 /* Each holds a descriptor. With more, a closing writer waits until some have been synced. */
 #define CLOSED_FILES_MAX 256
 
+/* A store whose syncs go on failing must not be filled with logs. */
+#define KEPT_LOGS_MAX 4
+
 struct crash_log {
     struct crash_log_settings settings;
     struct log_writer writer;
@@ -29,8 +32,12 @@ struct crash_log {
     LIST_HEAD(, logged_file) files;
     atomic_size_t file_count;
     atomic_size_t closed_count;
-    /* A file that is gone had a failed sync, so the log files are kept when they are next done. */
-    atomic_bool must_keep[2];
+
+    /* Log files that a failed sync has made the only good copy of something. These need turn_lock.
+     */
+    bool must_keep_other;
+    size_t kept_count;
+    char *kept_names[KEPT_LOGS_MAX];
 };
 
 /* Needs table_lock. */
@@ -48,8 +55,6 @@ static struct logged_file *look_up(struct crash_log *log, const struct stat *sta
 /* Ends a hold, and frees a file that nothing needs. Returns the next one, held, if asked to. */
 static struct logged_file *let_go(struct crash_log *log, struct logged_file *file, bool wants_next)
 {
-    if (file->has_failed_sync)
-        log->must_keep[0] = log->must_keep[1] = true;
     pthread_mutex_lock(&log->table_lock);
     struct logged_file *next = wants_next ? LIST_NEXT(file, of_log) : NULL;
     if (next)
@@ -112,7 +117,11 @@ static int settle(struct crash_log *log, struct logged_file *file)
 static int leave_last_turn(struct crash_log *log, struct logged_file *file)
 {
     abandon_if_deleted(log, file);
-    return logged_file_leave_turn(file, log->writer.turn - 1);
+    uint64_t turn = log->writer.turn - 1;
+    bool was_in_turn = logged_file_is_in_turn(file, turn);
+    int result = logged_file_leave_turn(file, turn);
+    log->must_keep_other |= was_in_turn && file->has_failed_sync && file->failed_turn >= turn;
+    return result;
 }
 
 /* Needs turn_lock. Fails while a file's blocks cannot be stored. */
@@ -125,11 +134,11 @@ static int empty_other_file(struct crash_log *log)
     int result = is_in_use ? visit_files(log, leave_last_turn) : 0;
     if (!is_in_use || result < 0)
         return result;
-    size_t other = (writer->turn + 1) % 2;
-    struct log_file *file = &writer->files[other];
-    bool keep = atomic_exchange(&log->must_keep[other], false) && log_file_used(file) > 0;
+    struct log_file *file = &writer->files[(writer->turn + 1) % 2];
+    bool keeps = log->must_keep_other && log->kept_count < KEPT_LOGS_MAX;
+    log->must_keep_other = false;
     if (log_file_used(file) > 0 || file->error < 0)
-        log_file_reset(file, keep);
+        log_file_reset(file, keeps ? &log->kept_names[log->kept_count++] : NULL);
     pthread_mutex_lock(&writer->lock);
     writer->other_is_in_use = false;
     pthread_mutex_unlock(&writer->lock);
@@ -264,13 +273,20 @@ bool crash_log_stop(struct crash_log *log)
     pthread_mutex_unlock(&log->writer.lock);
     pthread_join(log->thread, NULL);
 
-    bool is_stuck = visit_files(log, leave_both_turns) < 0;
+    (void)visit_files(log, leave_both_turns);
+    /* Only a file that is stuck, or whose sync failed, is still there. */
+    bool is_needed = log->file_count > 0;
     bool keep[2];
     for (size_t i = 0; i < 2; i++)
-        keep[i] = (is_stuck || log->must_keep[i]) && log_file_used(&log->writer.files[i]) > 0;
+        keep[i] = is_needed && log_file_used(&log->writer.files[i]) > 0;
+    for (size_t i = 0; i < log->kept_count; i++) {
+        if (!is_needed && log->kept_names[i])
+            log_file_unlink(log->settings.root_fd, log->kept_names[i]);
+        free(log->kept_names[i]);
+    }
     hash_clear(&log->by_inode, free_file);
     destroy(log, keep);
-    return !keep[0] && !keep[1];
+    return !is_needed;
 }
 
 static bool is_unchanged(const struct stat *a, const struct stat *b)

@@ -91,6 +91,7 @@ static int read_backwards(struct history *history, const struct record_place *pl
         result = read_record(&record, &places[i], key);
         if (result <= 0)
             continue;
+        history->time = MAX(history->time, record.time);
         note_sizes(history, &record);
         if (record.kind == LOG_SYNCED || record.kind == LOG_HOLE)
             break;

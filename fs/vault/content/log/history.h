@@ -28,6 +28,8 @@ struct history {
     bool was_growing;
     /* Blocks that were becoming holes. */
     struct block_range hole;
+    /* Of the last change, in nanoseconds since 1970. */
+    uint64_t time;
 };
 
 #define AUTO_HISTORY __attribute__((cleanup(history_free)))

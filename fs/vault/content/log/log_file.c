@@ -250,11 +250,15 @@ int log_file_sync(struct log_file *file, uint64_t position)
     return result;
 }
 
-void log_file_reset(struct log_file *file, bool keep)
+void log_file_reset(struct log_file *file, char **kept)
 {
     pthread_mutex_lock(&file->sync_lock);
-    if (file->fd >= 0 && (keep || begin_epoch(file, file->fd) < 0 || sync_locked(file) < 0)) {
-        close_file(file, keep);
+    if (file->fd >= 0 && (kept || begin_epoch(file, file->fd) < 0 || sync_locked(file) < 0)) {
+        close_file(file, kept != NULL);
+        if (kept) {
+            *kept = file->name;
+            file->name = NULL;
+        }
         (void)create(file);
     }
     file->synced = file->end;

@@ -59,9 +59,9 @@ int log_file_keep_named(struct log_file *file);
 /* Returns once all before the position is durable. */
 int log_file_sync(struct log_file *file, uint64_t position);
 
-/* Drops the records, durably. With keep, they stay in the store under the old name instead, and
- * a new file is made. */
-void log_file_reset(struct log_file *file, bool keep);
+/* Drops the records, durably. If kept is set, they stay in the store instead, under the name that
+ * goes there, and a new file is made. The caller frees that name. */
+void log_file_reset(struct log_file *file, char **kept);
 
 /* Gives back the room that an empty file has beyond its reserve. */
 void log_file_trim(struct log_file *file);

@@ -33,11 +33,35 @@ static int read_old_nonces(struct logged_file *file, struct log_record *record, 
     return result;
 }
 
+/* The record says that the file was synced, so replay needs nothing from before it. That also
+ * makes the sparse flag durable, without which the hole would be damage. */
+static int append_hole(struct logged_file *file, struct block_range range)
+{
+    struct log_record record = {.kind = LOG_HOLE, .first = range.first, .bound = range.end};
+    int result = logged_file_sync_in_place(file);
+    if (result == 0)
+        result = logged_file_append(file, &record, (struct block_run){0});
+    file->guards_old_bytes = true;
+    return result;
+}
+
+/* An empty hole says only that nothing before it counts. */
+static int take_back_false_record(struct logged_file *file)
+{
+    int result = append_hole(file, (struct block_range){0, 0});
+    if (result == 0)
+        result = logged_file_sync_records(file);
+    file->has_false_record = result < 0;
+    return result;
+}
+
 /* Stuck blocks go first: the store has no room for more, or the overlay has the say on the size. */
 static int lock_for_change(struct logged_file *file)
 {
     pthread_rwlock_wrlock(&file->lock);
     int result = file->is_stuck ? logged_file_settle_locked(file) : 0;
+    if (result == 0 && file->has_false_record)
+        result = take_back_false_record(file);
     if (result < 0)
         pthread_rwlock_unlock(&file->lock);
     return result;
@@ -90,18 +114,6 @@ int logged_file_rewrite(struct logged_file *file, struct block_run run)
         return result;
     result = rewrite_locked(file, run);
     pthread_rwlock_unlock(&file->lock);
-    return result;
-}
-
-/* The record says that the file was synced, so replay needs nothing from before it. That also
- * makes the sparse flag durable, without which the hole would be damage. */
-static int append_hole(struct logged_file *file, struct block_range range)
-{
-    struct log_record record = {.kind = LOG_HOLE, .first = range.first, .bound = range.end};
-    int result = logged_file_sync_in_place(file);
-    if (result == 0)
-        result = logged_file_append(file, &record, (struct block_run){0});
-    file->guards_old_bytes = true;
     return result;
 }
 
@@ -226,37 +238,45 @@ static int append_shrink(struct logged_file *file, struct block_run last, uint64
     return result < 0 ? result : logged_file_append(file, &record, last);
 }
 
-/* The file is synced at once, or blocks from before the cut could show behind a later growth. */
-static int set_end(struct logged_file *file, struct block_run last)
+int logged_file_begin_shrink(struct logged_file *file, struct block_run last, uint64_t old_size)
 {
-    int result = make_wait(file, last);
+    int result = lock_for_change(file);
     if (result < 0)
         return result;
-    file->waiting.has_size = true;
-    file->waiting.size = block_run_end(last);
-    file->is_stuck = true;
-    logged_file_publish_waiting(file);
-    (void)logged_file_sync_in_place(file);
-    return 0;
-}
-
-int logged_file_shrink(struct logged_file *file, struct block_run last, uint64_t old_size)
-{
-    pthread_rwlock_wrlock(&file->lock);
-    int result = append_shrink(file, last, old_size);
+    result = append_shrink(file, last, old_size);
+    file->has_false_record = result == 0;
+    file->guards_old_bytes = true;
     if (result == 0)
         result = logged_file_sync_records(file);
     if (result == 0)
-        result = set_end(file, last);
-    pthread_rwlock_unlock(&file->lock);
+        result = logged_file_settle_locked(file);
+    if (result < 0)
+        pthread_rwlock_unlock(&file->lock);
     return result;
+}
+
+/* The file is synced at once, or blocks from before the cut could show behind a later growth. */
+void logged_file_end_shrink(struct logged_file *file, bool is_stored, bool is_torn)
+{
+    file->has_false_record = false;
+    if (is_stored)
+        (void)logged_file_sync_in_place(file);
+    else if (!is_torn)
+        (void)take_back_false_record(file);
+    pthread_rwlock_unlock(&file->lock);
 }
 
 void logged_file_restore_end(struct logged_file *file, struct block_run last, uint64_t old_size)
 {
     pthread_rwlock_wrlock(&file->lock);
     (void)append_shrink(file, last, old_size);
-    (void)set_end(file, last);
+    if (make_wait(file, last) == 0) {
+        file->waiting.has_size = true;
+        file->waiting.size = block_run_end(last);
+        file->is_stuck = true;
+        logged_file_publish_waiting(file);
+        (void)logged_file_sync_in_place(file);
+    }
     pthread_rwlock_unlock(&file->lock);
 }
 

@@ -209,6 +209,7 @@ static int sync_backing(struct logged_file *file, bool data_only)
     int result = backing_sync(file->fd, data_only);
     if (result < 0) {
         file->late_error = result;
+        file->failed_turn = file->writer->turn;
         file->has_failed_sync = true;
     }
     return result;
@@ -282,12 +283,17 @@ int logged_file_sync(struct logged_file *file, bool data_only)
     return result;
 }
 
-int logged_file_leave_turn(struct logged_file *file, uint64_t turn)
+bool logged_file_is_in_turn(struct logged_file *file, uint64_t turn)
 {
     pthread_rwlock_rdlock(&file->lock);
     bool is_in_turn = file->marks[turn % 2].position > 0;
     pthread_rwlock_unlock(&file->lock);
-    if (!is_in_turn)
+    return is_in_turn;
+}
+
+int logged_file_leave_turn(struct logged_file *file, uint64_t turn)
+{
+    if (!logged_file_is_in_turn(file, turn))
         return 0;
     lock_with_records_synced(file);
     /* What a failed sync of the log has lost is reported, and holds nothing up. */
@@ -326,6 +332,7 @@ void logged_file_abandon(struct logged_file *file)
     if (file->guards_old_bytes && logged_file_settle_locked(file) == 0)
         (void)backing_sync(file->fd, true);
     drop_waiting(file);
+    file->has_failed_sync = false;
     file->marks[0].position = file->marks[1].position = 0;
     pthread_rwlock_unlock(&file->lock);
 }
@@ -345,8 +352,6 @@ int logged_file_empty(struct logged_file *file)
 
 bool logged_file_has_records(struct logged_file *file)
 {
-    pthread_rwlock_rdlock(&file->lock);
-    bool has = file->marks[0].position > 0 || file->marks[1].position > 0;
-    pthread_rwlock_unlock(&file->lock);
-    return has || file->waiting_count > 0;
+    return logged_file_is_in_turn(file, 0) || logged_file_is_in_turn(file, 1) ||
+           file->waiting_count > 0 || file->has_failed_sync;
 }

@@ -54,6 +54,8 @@ struct logged_file {
     bool has_unlogged_changes;
     /* Its records may be all that keeps bytes whole that were once on the disk. */
     bool guards_old_bytes;
+    /* The log tells of a shrink that failed. It must be taken back before the next change. */
+    bool has_false_record;
     uint64_t synced_metadata_changes;
     uint64_t change_count;
 
@@ -65,8 +67,10 @@ struct logged_file {
     _Atomic uint64_t waiting_size;
     /* A failure that no caller has been told of. */
     atomic_int late_error;
-    /* The store may have dropped what we wrote, so the records must outlive this mount. */
+    /* The store may have dropped what we wrote, so the records up to that turn must outlive this
+     * mount, unless the file is deleted. */
     atomic_bool has_failed_sync;
+    _Atomic uint64_t failed_turn;
 };
 
 /* fd is open for writing, and is duplicated. *file is set only on success. */
@@ -108,11 +112,13 @@ void logged_file_end_growth(struct logged_file *file, const struct growth *growt
  * can leave it short rather than damaged. This waits for no sync. */
 int logged_file_note_new_growth(struct logged_file *file, const struct growth *growth);
 
-/* Makes the short block the last one of a file that now has old_size stored bytes at most. Once
- * that is logged it holds, even if the store cannot yet be made to follow. */
-int logged_file_shrink(struct logged_file *file, struct block_run last, uint64_t old_size);
+/* The same pair for making a short block the last one of a file of old_size stored bytes. If it
+ * was neither stored nor torn, the file is as it was. */
+int logged_file_begin_shrink(struct logged_file *file, struct block_run last, uint64_t old_size);
+void logged_file_end_shrink(struct logged_file *file, bool is_stored, bool is_torn);
 
-/* The same after a growth that failed. It holds for this mount even if it cannot be logged. */
+/* After a failure that left the file's end torn: makes the short block its last one. That holds for
+ * this mount even if it cannot be logged, or the store cannot yet be made to follow. */
 void logged_file_restore_end(struct logged_file *file, struct block_run last, uint64_t old_size);
 
 /* After a growth that failed and was undone in place: takes its records back. */
@@ -139,4 +145,7 @@ void logged_file_sync_and_forget(struct logged_file *file);
 /* For a file that no name leads to any more: forgets all records, as soon as that is safe. */
 void logged_file_abandon(struct logged_file *file);
 
+bool logged_file_is_in_turn(struct logged_file *file, uint64_t turn);
+
+/* Also true while it needs records that were kept. */
 bool logged_file_has_records(struct logged_file *file);
