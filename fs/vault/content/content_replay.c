@@ -114,7 +114,9 @@ bool content_find_new_crash(struct content *content)
     struct dead_logs *logs = content_dead_logs(content->settings.vault);
     if (logs)
         dead_logs_refresh(logs);
-    if (!logs || !dead_logs_have_records(logs) || content_begin(content, CONTENT_CHANGE) < 0)
+    /* Both give the exclusive lock. With -o shared, a change would need a writable descriptor. */
+    enum content_access access = content->settings.shared ? CONTENT_READ : CONTENT_CHANGE;
+    if (!logs || !dead_logs_have_records(logs) || content_begin(content, access) < 0)
         return false;
     /* Each damaged block would otherwise cost a new plan. */
     bool is_due = clock_milliseconds() - content->searched_at >= 1000 || content->searched_at == 0;
