@@ -7,6 +7,7 @@ load ../lib/faults
 
 # mount_traced [OPTION...]: the daemon's syncs go to the file trace.
 mount_traced() {
+    # shellcheck disable=SC2034 # mount_vault reads it
     local MOUNT_WRAPPER=(strace -f --seccomp-bpf -qq -e 'trace=fsync,fdatasync' -o "$WORK/trace")
     ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=0 mount_vault "$@"
 }
@@ -149,8 +150,8 @@ assert_true_beginning() {
         crash_step edit_and_terminate "$MOUNT_PID" "$MNT/file"
         reap_daemon "$(mount_record)"
         assert_equal "$(find "$VAULT" -type f ! -name 'pcafs.*' -newer old | wc -l)" 1
-        keytool cat file >read
-        assert_equal "$(head -c 3 read)" NEW
+        keytool cat file >got
+        assert_equal "$(head -c 3 got)" NEW
     done
 }
 

@@ -26,14 +26,16 @@ assert_rekeyed() {
     details() {
         find "$VAULT" -mindepth 1 ! -name pcafs.vault -print0 | sort -z | xargs -0 getfacl -p
         stat -c '%x %b' "$(stored big)"
-        stat -c %b "$(stored sparse)"
     }
     before=$(details)
+    sparse_blocks=$(stat -c %b "$(stored sparse)")
     run env TERM=xterm "$ROOT/tests/lib/terminal.py" -- pcafs-keytool rekey --keep-times \
         --passfile "$PASSFILE" "$VAULT"
     assert_status 0 're-encrypted 8 files, and retired 1 generation'
     assert_contains "$output" 're-keying: '
     assert_same_text "$(details)" "$before"
+    # The store may have needed a block for the old file's list of extents.
+    (($(stat -c %b "$(stored sparse)") <= sparse_blocks))
     assert_contains "$(keytool rekey)" 're-encrypted 0 files, and retired 0 generations'
     assert_rekeyed
 }

@@ -133,7 +133,7 @@ END
     assert_not_mounted 7 'is not a vault' missing mnt </dev/null
     assert_not_mounted 7 'is not a vault' mnt vault </dev/null
     cp -r vault newer
-    printf '\2' | dd of=newer/pcafs.vault bs=1 seek=8 conv=notrunc status=none
+    printf '\3' | dd of=newer/pcafs.vault bs=1 seek=8 conv=notrunc status=none
     assert_not_mounted 11 'newer format' newer mnt </dev/null
     truncate -s 100 vault/pcafs.vault
     assert_not_mounted 8 'is damaged' vault mnt </dev/null
