@@ -11,6 +11,7 @@ import random
 import shutil
 import sqlite3
 import tempfile
+import time
 
 PAGE = 4096
 PUNCH_HOLE = 3
@@ -157,6 +158,30 @@ class Edits:
             assert any(state[at:at + len(page)] == page for state in states), "a page is neither old nor new"
 
 
+class Times:
+    """A file with an old time is overwritten, and synced. Its new bytes do not have that time."""
+
+    OLD = 1_000_000_000
+
+    def run(self, folder, promise, sync_store, seed):
+        with open(folder / "file", "wb", buffering=0) as file:
+            for n in range(2):
+                os.pwrite(file.fileno(), piece(n, 3 * PAGE), 0)
+                os.utime(file.fileno(), (self.OLD, self.OLD))
+                os.fsync(file.fileno())
+            sync_path(folder)
+            promise()
+            time.sleep(0.1)
+            for n in range(2, 20):
+                os.pwrite(file.fileno(), piece(n, 3 * PAGE), 0)
+                os.fsync(file.fileno())
+                promise()
+
+    def check(self, folder, promised):
+        assert promised < 2 or (folder / "file").stat().st_mtime > self.OLD, "the time is the old one"
+        assert len((folder / "file").read_bytes()) == 3 * PAGE, "wrong size"
+
+
 class Unsynced(Log):
     """A log that its program never syncs, though the system does."""
 
@@ -177,5 +202,6 @@ WORKLOADS = {
     "image": Edits(["page"], 320 * PAGE),
     "stream": Edits(["append", "stream"], 5000),
     "edits": Edits(["overwrite", "overwrite", "append", "append", "leap", "truncate", "punch"], 200000),
+    "times": Times(),
     "replace": Replace(),
 }

@@ -10,6 +10,9 @@
 #include "fs/util/clock.h"
 #include "fs/vault/content/log/replay.h"
 
+/* A store's clock may lag ours by a few of its ticks. */
+#define CLOCK_SLACK_NANOSECONDS ((uint64_t)50 * 1000 * 1000)
+
 static void *load_dead_logs(struct vault *vault)
 {
     return dead_logs_load(vault_root_fd(vault));
@@ -50,6 +53,7 @@ int content_has_crash_records(struct vault *vault, int fd, const struct stat *st
 void content_forget_replay(struct content *content)
 {
     overlay_clear(&content->replayed);
+    content->replayed_write_time = 0;
     content->must_replay = false;
 }
 
@@ -141,7 +145,7 @@ static int store_replayed(struct content *content)
     if (result == 0)
         result = overlay_apply(replayed, content->fd);
     content_end_newness(content);
-    return result < 0 ? result : backing_sync(content->fd, true);
+    return result < 0 ? result : backing_sync(content->fd, false);
 }
 
 int content_mend_locked(struct content *content)
@@ -153,10 +157,19 @@ int content_mend_locked(struct content *content)
     return result < 0 ? result : 1;
 }
 
+/* The blocks of a write may reach the disk though the inode, with its new times, does not. */
+static bool has_time_from_before_writes(const struct content *content)
+{
+    return !overlay_is_empty(&content->replayed) ||
+           content->replayed_write_time > content->replayed_change_time + CLOCK_SLACK_NANOSECONDS;
+}
+
 int content_mend(struct content *content)
 {
     pthread_rwlock_wrlock(&content->lock);
     int result = content_mend_locked(content);
+    if (result == 0 && has_time_from_before_writes(content))
+        (void)futimens(content->fd, NULL);
     pthread_rwlock_unlock(&content->lock);
     return result;
 }
@@ -164,8 +177,8 @@ int content_mend(struct content *content)
 void content_correct_status(struct content *content, struct stat *status)
 {
     pthread_rwlock_rdlock(&content->lock);
-    if (!overlay_is_empty(&content->replayed) &&
-        content->replayed_backing_size == (uint64_t)status->st_size) {
+    if (has_time_from_before_writes(content) &&
+        content->replayed_change_time == nanoseconds_of(status->st_ctim)) {
         status->st_size = (off_t)content->stored_size;
         if (content->replayed_write_time > nanoseconds_of(status->st_mtim))
             status->st_mtim = timespec_of(content->replayed_write_time);

@@ -51,7 +51,7 @@ static int mend_file(struct vault *vault, struct place place)
     result = content ? content_mend(content) : -ENOMEM;
     /* After kill -9 a file may be right, and yet only in the cache. */
     if (result == 0)
-        result = backing_sync(content_fd(content), true);
+        result = backing_sync(content_fd(content), false);
     content_free(content);
     return result;
 }
