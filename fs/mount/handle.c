@@ -230,7 +230,7 @@ static void await_release(struct mount *mount, struct open_file *open)
 static void preload(struct mount *mount, const struct handle *handle)
 {
     if (!handle->is_first_ever || !handle->keeps_cache || handle->writes ||
-        !mount->store.is_local || mount->content.shared || !vault_can_read(mount->vault))
+        !mount_reads_early(mount))
         return;
     uint64_t size = content_size(handle->open->content);
     void *buffer = size > 0 && size <= PRELOAD_SIZE_MAX && kernel_pages_can_take(size)
@@ -267,6 +267,7 @@ int handle_open(struct mount *mount, struct handle **opened, struct node *node, 
         open_file_put(mount, node, open);
         return result;
     }
+    prefetch_init(&handle->prefetch, open->content);
     node_hold(&mount->nodes, node);
     *opened = handle;
     handle = NULL;
@@ -324,6 +325,7 @@ static void finish_writing(struct mount *mount, struct handle *handle)
 void handle_close(struct mount *mount, struct handle *handle)
 {
     struct open_file *open = handle->open;
+    prefetch_destroy(&handle->prefetch);
     pthread_mutex_lock(&open->lock);
     locks_release_handle(open, handle);
     if (handle->flock_fd >= 0)

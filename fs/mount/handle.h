@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fs/mount/open_file.h"
+#include "fs/vault/content/prefetch.h"
 
 struct handle {
     struct node *node;
@@ -13,6 +14,7 @@ struct handle {
     /* The kernel has looked the file up again after an ESTALE, and will not do so once more. */
     bool is_last_try;
     bool bypasses_cache;
+    struct prefetch prefetch;
     /* For content_take_late_error(). */
     atomic_uint late_errors_seen;
     /* When close() was last called on it, or 0. */

@@ -33,7 +33,6 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
@@ -45,6 +44,7 @@
 #include "crypto/base/secret.h"
 #include "fs/mount/channel.h"
 #include "fs/util/clock.h"
+#include "fs/util/cores.h"
 
 #define WATCHER_TICK_NANOSECONDS 2000000
 
@@ -124,13 +124,6 @@ void *loop_reply_buffer(size_t size)
     return worker->reply;
 }
 
-static int64_t now_nanoseconds(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
-}
-
 static void sleep_until_request(const struct loop *loop)
 {
     struct pollfd events[] = {{.fd = fuse_session_fd(loop->session), .events = POLLIN},
@@ -152,8 +145,9 @@ static int spin(struct loop *loop, struct fuse_buf *request)
         loop->spins_to_skip--;
         return result;
     }
-    int64_t end = now_nanoseconds() + (int64_t)loop->settings.spin_microseconds * 1000;
-    while (is_nothing_yet(result) && now_nanoseconds() < end)
+    uint64_t end =
+        clock_nanoseconds(CLOCK_MONOTONIC) + (uint64_t)loop->settings.spin_microseconds * 1000;
+    while (is_nothing_yet(result) && clock_nanoseconds(CLOCK_MONOTONIC) < end)
         result = fuse_session_receive_buf(loop->session, request);
     if (result > 0) {
         loop->spin_penalty = loop->spin_penalty * 15 / 16;
@@ -382,12 +376,6 @@ void loop_end_waiting(struct loop *loop)
     pthread_mutex_lock(&loop->lock);
     begin_working(loop, this_worker);
     pthread_mutex_unlock(&loop->lock);
-}
-
-static unsigned usable_cores(void)
-{
-    cpu_set_t set;
-    return sched_getaffinity(0, sizeof set, &set) == 0 ? (unsigned)CPU_COUNT(&set) : 1;
 }
 
 struct loop *loop_new(struct fuse_session *session, struct loop_settings settings)

@@ -29,6 +29,8 @@ struct mount {
     bool writeback;
     /* Root serves other users, so new entries need their owner. */
     bool sets_owners;
+    /* Root cannot use the mount. */
+    bool is_unprivileged;
     bool is_read_only;
     bool follows_links;
     /* -o sync and -o dirsync. The kernel itself syncs only after write(). */
@@ -50,6 +52,13 @@ struct mount {
     /* Set once the kernel's cache is empty for good. */
     atomic_bool drained;
 };
+
+/* Whether content may be read before it is asked for. Elsewhere that is slow, or the content may
+ * change unseen, or plaintext must not linger. */
+static inline bool mount_reads_early(const struct mount *mount)
+{
+    return mount->store.is_local && !mount->content.shared && vault_can_read(mount->vault);
+}
 
 static inline struct mount *mount_of(fuse_req_t request)
 {

@@ -105,12 +105,20 @@ static bool is_unfinished(const struct handle *handle, ssize_t error, uint64_t e
            content_looks_unfinished(content);
 }
 
+static void reply_bytes(void *request, struct span bytes)
+{
+    fuse_reply_buf(request, bytes.data, bytes.size);
+}
+
 static void op_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                     struct fuse_file_info *info)
 {
     (void)id;
     struct mount *mount = mount_of(request);
     struct handle *handle = handle_of(info);
+    if (mount_reads_early(mount) &&
+        prefetch_serve(&handle->prefetch, size, (uint64_t)offset, reply_bytes, request))
+        return;
     char *buffer = loop_reply_buffer(size);
     ssize_t count =
         buffer ? content_read(handle->open->content, buffer, size, (uint64_t)offset) : -ENOMEM;

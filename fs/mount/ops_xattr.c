@@ -57,6 +57,13 @@ static int list_at(struct mount *mount, const struct location *location, char *n
                                      (struct span){CAPABILITY_NAME, sizeof CAPABILITY_NAME});
 }
 
+/* ls -l asks every file for its SELinux label, until one answers -EOPNOTSUPP. That answer is true
+ * where nobody can set a label. One that root once stored can still be read. */
+static int error_for_absent(const struct mount *mount, const char *name)
+{
+    return mount->is_unprivileged && strcmp(name, "security.selinux") == 0 ? -EOPNOTSUPP : -ENODATA;
+}
+
 /* Without a name, lists the names. */
 static void op_getxattr(fuse_req_t request, fuse_ino_t id, const char *name, size_t size)
 {
@@ -77,6 +84,8 @@ static void op_getxattr(fuse_req_t request, fuse_ino_t id, const char *name, siz
     }
     if (result == -ESTALE && node_was_removed(&mount->nodes, node))
         result = name ? -ENODATA : 0;
+    if (result == -ENODATA && name)
+        result = error_for_absent(mount, name);
     (void)explain(mount, node, listing.fault);
     if (result < 0)
         reply_status(request, node, explain(mount, node, result));

@@ -71,7 +71,7 @@ int reaper_hold(const struct reaper *reaper, struct place place)
 {
     struct stat status;
     AUTO_CLOSE int fd = reaper ? openat(place.fd, place.name, O_PATH | O_NOFOLLOW | O_CLOEXEC) : -1;
-    if (fd < 0 || fstat(fd, &status) < 0 || status.st_blocks == 0 ||
+    if (fd < 0 || fstat(fd, &status) < 0 || status.st_nlink > 1 || status.st_blocks == 0 ||
         status.st_blocks > FILE_BLOCKS_MAX)
         return -1;
     return take_descriptor(&fd);

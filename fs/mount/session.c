@@ -4,6 +4,7 @@
 #include <poll.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/resource.h>
 
 #include "fs/mount/channel.h"
@@ -19,7 +20,9 @@
 #include "fs/mount/status_server.h"
 #include "fs/mount/watchdog.h"
 #include "fs/util/cleanup.h"
+#include "fs/util/cores.h"
 #include "fs/util/log.h"
+#include "fs/util/thread_pool.h"
 
 #define CACHE_MILLISECONDS 1000
 #define SPIN_MICROSECONDS 100
@@ -63,6 +66,7 @@ static int mount_init(struct mount *mount, const struct mount_options *options)
     mount->is_read_only = options->read_only;
     mount->follows_links = !options->no_symfollow;
     mount->sets_owners = options->allow_other && geteuid() == 0;
+    mount->is_unprivileged = geteuid() != 0 && !options->allow_other && !options->allow_root;
     mount->content = (struct content_settings){.vault = mount->vault, .shared = options->shared};
     mount->nodes.stable_numbers = mount->store.has_stable_numbers;
     mount->nodes.retire_changed_files = mount->writeback;
@@ -76,6 +80,7 @@ static int mount_init(struct mount *mount, const struct mount_options *options)
 static void mount_destroy(struct mount *mount)
 {
     open_files_close_all(mount);
+    thread_pool_stop(mount->content.pool);
     dir_cache_destroy(mount);
     node_table_destroy(&mount->nodes);
     kept_keys_free(mount->content.kept_keys);
@@ -136,6 +141,7 @@ static bool serve(struct mount *mount, const struct mount_options *options, int 
     /* With little room, the space of a deleted file is needed at once. */
     if (has_room_locally(&mount->store))
         mount->reaper = reaper_start();
+    mount->content.pool = thread_pool_start(MIN(usable_cores() - 1, CONTENT_POOL_THREADS_MAX));
     mount->loop = channel_install(mount->session, options->shared)
                       ? loop_new(mount->session, settings)
                       : NULL;

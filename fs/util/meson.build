@@ -5,6 +5,7 @@ util_sources = files(
   'problem.c',
   'scratch.c',
   'text.c',
+  'thread_pool.c',
   'timed_flock.c',
   'unique_name.c',
   'whole_io.c',

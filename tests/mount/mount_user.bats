@@ -156,3 +156,13 @@ assert_as_on_store_for_user() {
     assert_equal "$(as_user cat mnt/theirs)" one
     user_unmount
 }
+
+@test "ls need not ask every file for an SELinux label, and other attributes are simply absent" {
+    [[ ! -e /sys/fs/selinux/enforce ]] || skip 'the kernel answers for labels itself'
+    user_mount rw
+    as_user touch mnt/file
+    assert_fails 1 'Operation not supported' as_user getfattr -n security.selinux mnt/file
+    assert_fails 1 'No such attribute' as_user getfattr -n user.absent mnt/file
+    assert_fails 1 'No such attribute' as_user getfattr -n security.capability mnt/file
+    user_unmount
+}

@@ -15,6 +15,7 @@ unit_tests = [
   'passphrase',
   'pca',
   'pca256',
+  'prefetch',
   'vault_file',
 ]
 

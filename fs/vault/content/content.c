@@ -129,6 +129,7 @@ static int begin_exclusive(struct content *content, enum content_access access)
     bool shared = content->settings.shared;
     int result = 0;
     pthread_rwlock_wrlock(&content->lock);
+    content->change_count += access == CONTENT_CHANGE;
     if (shared)
         result = file_lock(content->fd, LOCK_BYTE_OPERATION,
                            access == CONTENT_READ ? F_RDLCK : F_WRLCK, true);

@@ -18,12 +18,17 @@
 /* What is wrong with the file, or NULL if the error is not about the file's own bytes. */
 const char *content_describe_error(int error);
 
+/* More would only wait for the store, which takes one write to a file at a time. */
+#define CONTENT_POOL_THREADS_MAX 3U
+
 struct content_settings {
     struct vault *vault;
     /* Other mounts write too: lock the backing file, and look at it afresh, in every call. */
     bool shared;
     /* Without one, blocks are rewritten in place, and a crash can tear them. */
     struct crash_log *log;
+    /* If set, its threads share the work on large ranges. */
+    struct thread_pool *pool;
     /* If set, the keys of new files are put here, and keys are looked for here. */
     struct kept_keys *kept_keys;
     /* For recovery: if set, this header stands in for the stored one. It must outlive the file. */

@@ -34,6 +34,8 @@ struct content {
     uint8_t header[HEADER_SIZE]; /* lock; not yet on the store while stored_size is 0 */
     struct holes holes;          /* lock */
     struct write_guard guard;    /* lock */
+    /* Goes up under the exclusive lock, before anything that may alter what a read gives. */
+    atomic_uint_fast64_t change_count;
 
     /* Set once a change needs the log. Taking it away takes logged_lock, and then lock. */
     struct logged_file *_Atomic logged;
@@ -98,6 +100,17 @@ void content_end(struct content *content);
 /* content_read.c. Reads one block, which must exist, at its present length. Needs the lock. */
 int content_read_block(struct content *content, struct block_cipher *cipher,
                        uint8_t plain[BLOCK_PLAIN_SIZE], uint64_t index);
+
+/* content_seal.c. Neither needs a lock. Only a run of one block may have less than a whole one. */
+struct plain_run {
+    uint64_t first;
+    const uint8_t *bytes;
+    size_t block_size;
+    size_t count;
+};
+bool content_seal(struct block_cipher *cipher, uint8_t *stored, struct plain_run run);
+bool content_seal_on_all_cores(struct content *content, struct borrowed_cipher borrowed,
+                               uint8_t *stored, struct plain_run run);
 
 /* content_write.c. All need the exclusive lock. */
 int content_prepare_change(struct content *content);

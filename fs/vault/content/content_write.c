@@ -5,7 +5,6 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "crypto/base/random.h"
 #include "crypto/base/secret.h"
 #include "fs/util/scratch.h"
 
@@ -33,14 +32,6 @@ struct change {
     uint64_t epoch;
 };
 
-static bool seal(struct block_cipher *cipher, uint8_t *stored, const uint8_t *plain,
-                 size_t plain_size, uint64_t first, size_t count)
-{
-    uint8_t nonces[CHUNK_BLOCKS * BLOCK_NONCE_SIZE];
-    return random_bytes(nonces, count * BLOCK_NONCE_SIZE) &&
-           blocks_seal(cipher, stored, plain, plain_size, first, count, nonces);
-}
-
 static uint8_t *slot_of(const struct change *change, uint64_t index)
 {
     return change->stored + (index - change->offset / BLOCK_PLAIN_SIZE) * BLOCK_STORED_SIZE;
@@ -53,13 +44,16 @@ static struct block_range covered_blocks(const struct change *change)
                                 MAX(first, (change->offset + change->size) / BLOCK_PLAIN_SIZE)};
 }
 
-static bool seal_covered(const struct change *change, struct block_cipher *cipher)
+static bool seal_covered(struct content *content, struct borrowed_cipher borrowed,
+                         const struct change *change)
 {
     struct block_range range = covered_blocks(change);
-    return range.first == range.end ||
-           seal(cipher, slot_of(change, range.first),
-                change->data + (range.first * BLOCK_PLAIN_SIZE - change->offset), BLOCK_PLAIN_SIZE,
-                range.first, range.end - range.first);
+    if (range.first == range.end)
+        return true;
+    struct plain_run run = {range.first,
+                            change->data + (range.first * BLOCK_PLAIN_SIZE - change->offset),
+                            BLOCK_PLAIN_SIZE, range.end - range.first};
+    return content_seal_on_all_cores(content, borrowed, slot_of(change, range.first), run);
 }
 
 /* Seals a block made of old bytes, new bytes and zeros. Returns its stored size. */
@@ -80,7 +74,7 @@ static ssize_t seal_merged(struct content *content, struct block_cipher *cipher,
     memset(plain + kept_size, 0, new_size - kept_size);
     if (from < to)
         memcpy(plain + (from - start), change->data + (from - change->offset), to - from);
-    if (result == 0 && !seal(cipher, stored, plain, new_size, index, 1))
+    if (result == 0 && !content_seal(cipher, stored, (struct plain_run){index, plain, new_size, 1}))
         result = -EIO;
     secret_wipe(plain, sizeof plain);
     return result < 0 ? result : (ssize_t)(new_size + BLOCK_OVERHEAD);
@@ -100,7 +94,7 @@ static ssize_t seal_change(struct content *content, struct borrowed_cipher borro
                            const struct change *change)
 {
     if (!(change->sealed_ahead && change->epoch == borrowed.epoch) &&
-        !seal_covered(change, borrowed.cipher))
+        !seal_covered(content, borrowed, change))
         return -EIO;
     struct block_range covered = covered_blocks(change);
     struct block_range changed = changed_blocks(change);
@@ -260,7 +254,7 @@ static int write_chunk(struct content *content, const uint8_t *data, size_t size
         return result;
     if (size >= SEAL_AHEAD_BLOCKS * BLOCK_PLAIN_SIZE) {
         struct borrowed_cipher borrowed = content_borrow_cipher(content);
-        change.sealed_ahead = borrowed.cipher && seal_covered(&change, borrowed.cipher);
+        change.sealed_ahead = borrowed.cipher && seal_covered(content, borrowed, &change);
         change.epoch = borrowed.epoch;
         content_return_cipher(content, borrowed);
     }

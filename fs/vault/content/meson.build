@@ -5,6 +5,7 @@ vault_sources += files(
   'content_log.c',
   'content_read.c',
   'content_replay.c',
+  'content_seal.c',
   'content_sparse.c',
   'content_store.c',
   'content_sync.c',
@@ -13,6 +14,7 @@ vault_sources += files(
   'holes.c',
   'kept_keys.c',
   'layout.c',
+  'prefetch.c',
   'recovery.c',
 )
 subdir('log')
