@@ -183,7 +183,7 @@ struct passphrase *passphrase_read(const struct passphrase_source *source, const
     return NULL;
 }
 
-/* An empty repetition is one more that differs. False if it cannot be read. */
+/* An empty repetition counts as a mismatch, not as an error. False if it cannot be read. */
 static bool compare_with_repetition(bool *same, const struct passphrase *first,
                                     const struct passphrase_source *source, struct problem *problem)
 {

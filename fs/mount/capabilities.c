@@ -6,7 +6,7 @@
 #include "fs/vault/tree/capability.h"
 #include "fs/vault/tree/xattr.h"
 
-/* That of the open file if there is one: its header is the one that a program is run under. */
+/* Uses the open file's content if there is one, since a program is run from that. */
 static int borrow_content(struct mount *mount, const struct location *location,
                           struct content **content)
 {

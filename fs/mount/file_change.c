@@ -119,7 +119,8 @@ int file_change_write(struct mount *mount, struct handle *handle, const void *da
         &(struct change){.kind = CHANGE_WRITE, .data = data, .offset = offset, .size = size});
 }
 
-/* It needs no keys, so only the lock keeps it apart from a draft that is under way. */
+/* Emptying needs no keys, so only the open file's lock keeps it from running while a draft is made.
+ */
 static int truncate_to_nothing(struct mount *mount, struct open_file *open)
 {
     if (vault_refresh(mount->vault) < 0 && !vault_is_writable(mount->vault))
@@ -129,7 +130,7 @@ static int truncate_to_nothing(struct mount *mount, struct open_file *open)
     if (result == 0) {
         drop_capability(mount, open);
         open_file_drop_draft(open);
-        /* From now on the old header, too, is one that someone else puts there. */
+        /* If the old header comes back after this, someone else has put it there. */
         result = content_pin_header(open->content);
     }
     pthread_mutex_unlock(&open->lock);

@@ -35,7 +35,8 @@ struct node {
         struct open_file *open;       /* of a regular file */
         struct cached_dir *directory; /* of a directory */
     };
-    /* As it was when it lost a name or was retired, for whoever asks about it afterwards. */
+    /* The status that the file had when it lost a name or was retired, for whoever asks afterwards.
+     */
     struct stat *last_status;
     /* Our own changes under way, and handles open for writing. The stamp means nothing then. */
     uint32_t changers;

@@ -87,7 +87,7 @@ static int set_owner(struct place place, const struct stat *wanted)
     return is_root ? result : 0;
 }
 
-/* A set-ID bit goes with the ID. */
+/* A set-ID bit is kept only if its owner or group was. */
 static mode_t mode_for(const struct metadata_export *export, const struct stat *now)
 {
     const struct stat *wanted = &export->node->status;

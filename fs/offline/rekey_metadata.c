@@ -51,7 +51,8 @@ static void count(const struct metadata_pass *pass, const struct walked *node, i
     *pass->resealed += result == 0;
 }
 
-/* A mark is not handed on to a link that a removed member seems to have planted. */
+/* The new link does not get a member's mark if a removed member seems to have planted the old one.
+ */
 static int replace_link(const struct metadata_pass *pass, const struct walked *node,
                         const struct link *link, const struct salvage *original)
 {

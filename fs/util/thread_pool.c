@@ -5,7 +5,7 @@
 
 #include "fs/util/clock.h"
 
-/* Going to sleep and being woken takes about as long. */
+/* How long to poll for a running task. Going to sleep and being woken takes about as long. */
 #define POLL_NANOSECONDS 40000
 
 struct thread_pool {

@@ -18,7 +18,8 @@ static const struct {
 
 static const char options_with_value[] = "--passfile --extpass --identity --write-key -o -fo";
 
-/* Words without their dashes. A command is a habit with or without dashes; an option only with. */
+/* The words of other tools, listed without dashes. A command matches with or without dashes, and an
+ * option only with them. */
 static const struct habit {
     const char *words;
     const char *instead;

@@ -8,7 +8,8 @@
 
 #define KEYTOOL "pcafs-keytool"
 
-/* That one is of our release, and is found whatever PATH a front end gives us. */
+/* The key tool in our own folder is of our release, and is found whatever PATH a front end gives
+ * us. */
 static void exec_beside_us(char **words)
 {
     AUTO_FREE char *program = realpath("/proc/self/exe", NULL);

@@ -32,7 +32,7 @@ bool survey_finds_dead(const struct mount_entry *entry)
     AUTO_CLOSE int answer_fd = ends[0];
     pid_t child = fork();
     if (child == 0) {
-        /* Or whoever reads our output would wait for a child that hangs. */
+        /* Otherwise whoever reads our output would wait for a child that hangs. */
         close(STDOUT_FILENO);
         close(STDERR_FILENO);
         _exit(probe_as_owner(entry) && write(ends[1], "", 1) == 1 ? 0 : 1);

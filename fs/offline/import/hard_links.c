@@ -29,7 +29,7 @@ static struct first_name *find_or_add(struct hash_table *files, const struct sta
     return &file->first;
 }
 
-/* If the first name could not be stored, the next takes its part. */
+/* If the first name could not be stored, the next is copied instead. */
 static void dispatch(struct hard_links *links, struct job *job)
 {
     int state = (int)job->first->state;

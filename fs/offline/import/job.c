@@ -39,7 +39,7 @@ static void settle_first_name(const struct job *job, bool is_stored)
     first->state = is_stored && first->directory && first->name ? FIRST_STORED : FIRST_NONE;
 }
 
-/* These errors only stand for their finding, and would add nothing to it. */
+/* The finding says all that these errors mean, so they are not shown. */
 static int error_to_show(int error)
 {
     return error == -EEXIST || error == -EAGAIN || error == TRANSFER_DIFFERS ? 0 : error;

@@ -9,7 +9,7 @@
 #include "fs/util/clock.h"
 #include "fs/util/whole_io.h"
 
-/* One thread of a core can encrypt while the other waits for a disk. */
+/* Two threads for each core, so that one can encrypt while the other waits for a disk. */
 #define WORKERS_A_CORE 2
 #define WORKERS_MAX 128
 
@@ -123,7 +123,7 @@ static struct job *take_job(struct pool *pool, const struct batch *batch, size_t
     struct job *job = pool->head;
     if (job) {
         pool->head = job->next;
-        /* Not for every job, or the owner would wake up to add just one. */
+        /* Wakes the walking thread only once there is room for several jobs. */
         if (--pool->queued == pool->jobs_max / 2)
             pthread_cond_signal(&pool->wakes_owner);
     }

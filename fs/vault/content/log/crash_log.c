@@ -178,7 +178,7 @@ static bool is_idle(const struct crash_log *log)
     return !log->is_stopping && log->writer.turn_began_at == 0 && !log->writer.other_is_in_use;
 }
 
-/* After a failure only time helps, so then nothing is urgent. */
+/* After a failure it waits the whole time, since trying again at once would fail again. */
 static void wait_unless_urgent(struct crash_log *log, bool has_failed)
 {
     struct log_writer *writer = &log->writer;

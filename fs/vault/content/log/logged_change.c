@@ -45,7 +45,7 @@ static int append_hole(struct logged_file *file, struct block_range range)
     return result;
 }
 
-/* An empty hole says only that nothing before it counts. */
+/* A record of an empty hole changes no block, and makes replay ignore all earlier records. */
 static int take_back_false_record(struct logged_file *file)
 {
     int result = append_hole(file, (struct block_range){0, 0});
@@ -55,7 +55,8 @@ static int take_back_false_record(struct logged_file *file)
     return result;
 }
 
-/* Stuck blocks go first: the store has no room for more, or the overlay has the say on the size. */
+/* Blocks that the store refused are tried again first. Until they are stored, there is no room for
+ * more, and the backing file may not have its true size. */
 static int lock_for_change(struct logged_file *file)
 {
     pthread_rwlock_wrlock(&file->lock);

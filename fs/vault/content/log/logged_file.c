@@ -147,7 +147,7 @@ int logged_file_sync_records(struct logged_file *file)
     }
     note_change(file);
     for (size_t i = 0; i < 2; i++) {
-        /* The failure counts once. The file stays in the turn, to be synced at its end. */
+        /* The failure is reported once. The file stays in the turn, to be synced at its end. */
         if (file->writer->files[i].error < 0 && file->marks[i].position > 0)
             file->marks[i].position = LOG_POSITION_DURABLE;
     }
