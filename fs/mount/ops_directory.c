@@ -59,6 +59,8 @@ static void op_opendir(fuse_req_t request, fuse_ino_t id, struct fuse_file_info 
     int result = directory ? dir_cache_get(mount, node, &directory->cached) : -ENOMEM;
     if (result == 0)
         result = listing_open(&directory->listing, &directory->cached->dir);
+    if (result == 0 && mount->content.spares_access_time)
+        backing_spare_access_time(dirfd(directory->listing.stream));
     info->fh = (uintptr_t)directory;
     if (result < 0)
         reply_status(request, node, result);

@@ -67,7 +67,8 @@ static int mount_init(struct mount *mount, const struct mount_options *options)
     mount->follows_links = !options->no_symfollow;
     mount->sets_owners = options->allow_other && geteuid() == 0;
     mount->is_unprivileged = geteuid() != 0 && !options->allow_other && !options->allow_root;
-    mount->content = (struct content_settings){.vault = mount->vault, .shared = options->shared};
+    mount->content = (struct content_settings){
+        .vault = mount->vault, .shared = options->shared, .spares_access_time = options->no_atime};
     mount->nodes.stable_numbers = mount->store.has_stable_numbers;
     mount->nodes.retire_changed_files = mount->writeback;
     entry_locks_init(&mount->entry_locks);

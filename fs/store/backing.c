@@ -139,6 +139,11 @@ int backing_open(struct place place, int flags)
     return is_regular(held) ? open_place((struct place){held, NULL}, flags) : fd;
 }
 
+void backing_spare_access_time(int fd)
+{
+    (void)fcntl(fd, F_SETFL, O_NOATIME);
+}
+
 int backing_hold(struct place place)
 {
     AUTO_CLOSE int held = open_place(place, O_PATH);

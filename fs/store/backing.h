@@ -50,6 +50,9 @@ void backing_observe_widening(const struct widening_observer *observer);
  * as a Samba or NFS server, for as long as the kernel lets that holder take. */
 int backing_open(struct place place, int flags);
 
+/* Reads through the descriptor leave the access time alone, if we are the owner or root. */
+void backing_spare_access_time(int fd);
+
 /* A descriptor that keeps hold of an entry of any kind, and changes nothing: read-only for a
  * regular file that we may read at once, and otherwise O_PATH. */
 int backing_hold(struct place place);

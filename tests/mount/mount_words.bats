@@ -122,3 +122,21 @@ shown() {
     done
     assert_prints_nothing find . -name 'ran*'
 }
+
+@test "under noatime, reading and listing leave the access times alone" {
+    mount_vault -o noatime
+    mkdir "$MNT/folder"
+    echo text >"$MNT/folder/file"
+    touch -a -d @1000000000 "$MNT/folder/file" "$MNT/folder"
+    remount_vault -o noatime
+    assert_equal "$(ls "$MNT/folder")" file
+    assert_equal "$(cat "$MNT/folder/file")" text
+    echo more >>"$MNT/folder/file"
+    remount_vault
+    assert_equal "$(stat -c %X "$MNT/folder" "$MNT/folder/file" | xargs)" '1000000000 1000000000'
+
+    [[ $(findmnt -no OPTIONS -T "$VAULT") != *noatime* ]] || return 0
+    cat "$MNT/folder/file" >/dev/null
+    remount_vault
+    (($(stat -c %X "$MNT/folder/file") > 1000000000))
+}

@@ -59,7 +59,7 @@ int job_open_content(struct job *job, int fd, uint64_t stored_size)
     if (fd < 0)
         return fd;
     if (job->run->request->verify || stored_size > 0)
-        spare_access_time(fd);
+        backing_spare_access_time(fd);
     const struct content_settings settings = {.vault = job->run->request->vault};
     job->content = content_new(&settings, fd, stored_size);
     return job->content ? 0 : -ENOMEM;

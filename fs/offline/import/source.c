@@ -30,7 +30,7 @@ int source_open(struct place place, int flags)
     flags |= O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
     int fd = errno_result(TEMP_FAILURE_RETRY(openat(place.fd, place.name, flags)));
     if (fd >= 0)
-        spare_access_time(fd);
+        backing_spare_access_time(fd);
     return fd;
 }
 

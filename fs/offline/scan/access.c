@@ -59,7 +59,7 @@ int access_open(struct place place, struct stat *status)
 {
     int fd = access_entry(place, 0, open_now, &(struct request){.place = place, .result = status});
     if (fd >= 0)
-        spare_access_time(fd);
+        backing_spare_access_time(fd);
     return fd;
 }
 
@@ -91,11 +91,6 @@ int access_open_parent(int fd, int flags, const struct stat *expected)
         return result;
     bool is_same = status.st_dev == expected->st_dev && status.st_ino == expected->st_ino;
     return is_same ? take_descriptor(&parent) : -ESTALE;
-}
-
-void spare_access_time(int fd)
-{
-    (void)fcntl(fd, F_SETFL, O_NOATIME);
 }
 
 static int list_now(void *context)

@@ -22,9 +22,6 @@ int access_read_link(struct vault *vault, struct place place, struct link *link)
 /* Opens the directory above fd, and gives -ESTALE unless it is the expected one. */
 int access_open_parent(int fd, int flags, const struct stat *expected);
 
-/* Keeps reads through fd from changing the access time, where we may. */
-void spare_access_time(int fd);
-
 /* One extended attribute, as the store has it. It lasts until the visitor returns. */
 typedef int stored_xattr_visitor(void *context, const char *name, struct span value);
 

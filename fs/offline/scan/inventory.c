@@ -167,7 +167,7 @@ int inventory_take(struct inventory *inventory, const struct dir *dir, bool mend
     if (result < 0)
         return result;
     taking.listing.search.is_exhaustive = mend_names;
-    spare_access_time(dirfd(taking.listing.stream));
+    backing_spare_access_time(dirfd(taking.listing.stream));
     while (result == 0 && (result = listing_next_stored(&taking.listing, &entry)) > 0)
         result = add_item(inventory, &taking, entry.stored_name);
     listing_close(&taking.listing);

@@ -45,6 +45,8 @@ struct content *content_new(const struct content_settings *settings, int fd, uin
         .stored_size = stored_size,
         .validated_at = clock_milliseconds(),
     };
+    if (settings->spares_access_time)
+        backing_spare_access_time(fd);
     content_join_log(content);
     /* A failure shows when the file is used. */
     if (stored_size > 0)
@@ -106,6 +108,8 @@ int content_revalidate(struct content *content)
 
 int content_switch_descriptor(struct content *content, int fd)
 {
+    if (content->settings.spares_access_time)
+        backing_spare_access_time(fd);
     pthread_rwlock_wrlock(&content->lock);
     int result = errno_result(dup3(fd, content->fd, O_CLOEXEC));
     pthread_rwlock_unlock(&content->lock);

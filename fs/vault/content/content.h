@@ -25,6 +25,8 @@ struct content_settings {
     struct vault *vault;
     /* Other mounts write too: lock the backing file, and look at it afresh, in every call. */
     bool shared;
+    /* Reading leaves the backing file's access time alone. */
+    bool spares_access_time;
     /* Without one, blocks are rewritten in place, and a crash can tear them. */
     struct crash_log *log;
     /* If set, its threads share the work on large ranges. */

@@ -47,8 +47,8 @@ static DIR *open_stream(int parent_fd, const char *name)
     AUTO_CLOSE int fd = openat(parent_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     if (fd < 0)
         return NULL;
-    /* Only the owner may, and a search should not look like use. */
-    (void)fcntl(fd, F_SETFL, O_NOATIME);
+    /* A search should not look like use. */
+    backing_spare_access_time(fd);
     DIR *stream = fdopendir(fd);
     if (stream)
         take_descriptor(&fd);
