@@ -75,6 +75,11 @@ def read_record(path):
     return entries
 
 
+def is_btrfs_superblock(data):
+    """Btrfs counts on these 4096 bytes arriving whole. If they are torn, it does not mount at all."""
+    return len(data) == 4096 and data[64:72] == b"_BHRfS_M"
+
+
 def cut_power(start, entries, target, sector, rng):
     """Makes the image as it is after those entries. Since the last flush, half the sectors arrive."""
     flushed = max((i for i, (_, _, data) in enumerate(entries) if not data), default=0)
@@ -84,9 +89,10 @@ def cut_power(start, entries, target, sector, rng):
             if i < flushed:
                 os.pwrite(image.fileno(), data, offset)
                 continue
-            for at in range(0, len(data), sector):
+            step = len(data) if is_btrfs_superblock(data) else sector
+            for at in range(0, len(data), step):
                 if rng.random() < 0.5:
-                    os.pwrite(image.fileno(), data[at:at + sector], offset + at)
+                    os.pwrite(image.fileno(), data[at:at + step], offset + at)
 
 
 def serve(image, record, folder):
