@@ -105,9 +105,9 @@ static bool is_unfinished(const struct handle *handle, ssize_t error, uint64_t e
            content_looks_unfinished(content);
 }
 
-static void reply_bytes(void *request, struct span bytes)
+static void reply_bytes(void *request, const struct iovec *parts, unsigned count)
 {
-    fuse_reply_buf(request, bytes.data, bytes.size);
+    fuse_reply_iov(request, parts, (int)count);
 }
 
 static void op_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,

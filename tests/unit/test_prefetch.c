@@ -47,11 +47,22 @@ static void write_both(struct content *through, size_t offset, size_t size)
     assert_int_equal(content_write(through, model + offset, size, offset), 0);
 }
 
-static void compare_with_model(void *offset_pointer, struct span bytes)
+static void compare_with_model(void *offset_pointer, const struct iovec *parts, unsigned count)
 {
-    size_t offset = *(size_t *)offset_pointer;
-    assert_int_equal(bytes.size, MIN(PIECE, FILE_SIZE - offset));
-    assert_true(memcmp(bytes.data, model + offset, bytes.size) == 0);
+    size_t *offset = offset_pointer;
+    for (unsigned i = 0; i < count; i++) {
+        assert_int_equal(parts[i].iov_len, MIN(PIECE, FILE_SIZE - *offset));
+        assert_true(memcmp(parts[i].iov_base, model + *offset, parts[i].iov_len) == 0);
+        *offset += parts[i].iov_len;
+    }
+}
+
+static bool read_range(struct prefetch *reader, size_t size, size_t offset)
+{
+    size_t reached = offset;
+    bool is_served = prefetch_serve(reader, size, offset, compare_with_model, &reached);
+    assert_int_equal(reached, is_served ? MIN(offset + size, FILE_SIZE) : offset);
+    return is_served;
 }
 
 /* Gives the number of pieces that were served. Each was right. */
@@ -59,7 +70,7 @@ static size_t read_pieces(struct prefetch *reader, size_t first, size_t end)
 {
     size_t served = 0;
     for (size_t offset = first * PIECE; offset < end * PIECE; offset += PIECE)
-        served += prefetch_serve(reader, PIECE, offset, compare_with_model, &offset);
+        served += read_range(reader, PIECE, offset);
     return served;
 }
 
@@ -79,6 +90,16 @@ static void a_sequential_reader_is_served_to_the_end(void **state)
     (void)state;
     (void)read_pieces(&prefetch, 0, WARM_PIECES);
     assert_int_equal(read_pieces(&prefetch, WARM_PIECES, PIECES), PIECES - WARM_PIECES);
+}
+
+static void reads_of_several_pieces_are_served_too(void **state)
+{
+    (void)state;
+    (void)read_pieces(&prefetch, 0, WARM_PIECES);
+    for (size_t at = WARM_PIECES, count = 1; at < PIECES; at += count) {
+        count = count % PREFETCH_READ_PIECES_MAX + 1;
+        assert_true(read_range(&prefetch, count * PIECE, at * PIECE));
+    }
 }
 
 static void a_random_reader_takes_no_memory(void **state)
@@ -123,7 +144,7 @@ static void a_damaged_piece_is_left_to_the_caller(void **state)
     assert_true(read_pieces(&prefetch, damaged + 1, PIECES) > 0);
 }
 
-static void only_eight_readers_at_once_get_memory(void **state)
+static void only_four_readers_at_once_get_memory(void **state)
 {
     (void)state;
     struct prefetch readers[12];
@@ -133,7 +154,7 @@ static void only_eight_readers_at_once_get_memory(void **state)
             prefetch_init(&readers[i], content);
             served_readers += read_pieces(&readers[i], 0, WARM_PIECES) > 0;
         }
-        assert_int_equal(served_readers, 8);
+        assert_int_equal(served_readers, 4);
         for (size_t i = 0; i < 12; i++)
             prefetch_destroy(&readers[i]);
     }
@@ -180,11 +201,12 @@ int main(void)
     const struct CMUnitTest tests[] = {
         FILE_TEST(what_several_threads_sealed_one_thread_opens),
         FILE_TEST(a_sequential_reader_is_served_to_the_end),
+        FILE_TEST(reads_of_several_pieces_are_served_too),
         FILE_TEST(a_random_reader_takes_no_memory),
         FILE_TEST(our_own_writes_are_never_missed),
         FILE_TEST(the_writes_of_others_are_never_missed),
         FILE_TEST(a_damaged_piece_is_left_to_the_caller),
-        FILE_TEST(only_eight_readers_at_once_get_memory),
+        FILE_TEST(only_four_readers_at_once_get_memory),
     };
     return cmocka_run_group_tests(tests, start_pool, stop_pool);
 }

@@ -9,13 +9,13 @@
 #include "fs/vault/content/content_private.h"
 
 #define READS_BEFORE_START 3U
-#define WINDOW_PIECES 8U
+#define WINDOW_PIECES 16U
 
 /* Bounds the memory of the process to 8 MiB. Further readers go without. */
-#define WINDOWS_MAX 8U
+#define WINDOWS_MAX 4U
 
 /* Two threads may serve a reader's requests out of order, by this much. */
-#define REORDERED_SIZE (2 * PREFETCH_PIECE_SIZE)
+#define REORDERED_SIZE (PREFETCH_PIECE_SIZE * PREFETCH_READ_PIECES_MAX * 2)
 
 struct piece {
     /* Only the thread that made a piece FILLING or LENT uses its bytes, and ends that state. */
@@ -146,7 +146,8 @@ static struct piece *await_piece(struct prefetch_window *window, uint64_t offset
 }
 
 /* After a read that was not served. The window starts behind it if the reader is sequential. */
-static void note_miss(struct prefetch *prefetch, struct file_version version, uint64_t offset)
+static void note_miss(struct prefetch *prefetch, struct file_version version, size_t size,
+                      uint64_t offset)
 {
     prefetch->reads_in_a_row =
         offset == prefetch->expected_offset ? prefetch->reads_in_a_row + 1 : 0;
@@ -158,7 +159,7 @@ static void note_miss(struct prefetch *prefetch, struct file_version version, ui
     if (!prefetch->window && !(prefetch->window = new_window(prefetch)))
         return;
     prefetch->window->version = version;
-    prefetch->window->next_offset = offset + PREFETCH_PIECE_SIZE;
+    prefetch->window->next_offset = offset + size;
     prefetch->window->end_offset = plain_size_of(version.stored_size);
 }
 
@@ -168,36 +169,69 @@ static bool needs_refill(const struct prefetch_window *window)
     unsigned spare_count = 0;
     for (unsigned i = 0; i < WINDOW_PIECES; i++)
         spare_count += is_spare(window, &window->pieces[i]);
-    return spare_count >= WINDOW_PIECES / 2 && window->next_offset < window->end_offset;
+    return spare_count >= PREFETCH_READ_PIECES_MAX && window->next_offset < window->end_offset;
+}
+
+static void take_back(struct prefetch_window *window, struct piece **pieces, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++)
+        pieces[i]->state = PIECE_FREE;
+    pthread_cond_broadcast(&window->piece_changed);
+}
+
+/* Lends the pieces that make up the range, as far as the file goes, or else none. */
+static unsigned lend_range(struct prefetch_window *window, struct piece **pieces, size_t size,
+                           uint64_t offset)
+{
+    unsigned count = 0;
+    for (uint64_t at = offset; at < offset + size; at += PREFETCH_PIECE_SIZE) {
+        struct piece *piece = await_piece(window, at);
+        if (!piece) {
+            take_back(window, pieces, count);
+            return 0;
+        }
+        piece->state = PIECE_LENT;
+        pieces[count++] = piece;
+        if ((size_t)piece->size < PREFETCH_PIECE_SIZE)
+            break;
+    }
+    return count;
+}
+
+static void refill_if_due(struct prefetch *prefetch)
+{
+    if (prefetch->window && needs_refill(prefetch->window))
+        thread_pool_submit(prefetch->content->settings.pool, &prefetch->window->task);
 }
 
 bool prefetch_serve(struct prefetch *prefetch, size_t size, uint64_t offset,
-                    void (*deliver)(void *context, struct span bytes), void *context)
+                    prefetch_receiver *deliver, void *context)
 {
-    struct content *content = prefetch->content;
     struct file_version version;
-    if (size != PREFETCH_PIECE_SIZE || !content->settings.pool || !take_version(&version, content))
+    if (size == 0 || size % PREFETCH_PIECE_SIZE != 0 ||
+        size > PREFETCH_READ_PIECES_MAX * PREFETCH_PIECE_SIZE ||
+        !prefetch->content->settings.pool || !take_version(&version, prefetch->content))
         return false;
+    struct piece *pieces[PREFETCH_READ_PIECES_MAX];
+    unsigned count = 0;
     pthread_mutex_lock(&prefetch->lock);
-    struct piece *piece =
-        prefetch->window && memcmp(&version, &prefetch->window->version, sizeof version) == 0
-            ? await_piece(prefetch->window, offset)
-            : NULL;
-    if (piece)
-        piece->state = PIECE_LENT;
-    else
-        note_miss(prefetch, version, offset);
+    if (prefetch->window && memcmp(&version, &prefetch->window->version, sizeof version) == 0)
+        count = lend_range(prefetch->window, pieces, size, offset);
+    if (count == 0)
+        note_miss(prefetch, version, size, offset);
     prefetch->expected_offset = offset + size;
-    if (prefetch->window && needs_refill(prefetch->window))
-        thread_pool_submit(content->settings.pool, &prefetch->window->task);
+    refill_if_due(prefetch);
     pthread_mutex_unlock(&prefetch->lock);
-    if (!piece)
+    if (count == 0)
         return false;
 
-    deliver(context, (struct span){piece->bytes, (size_t)piece->size});
+    struct iovec parts[PREFETCH_READ_PIECES_MAX];
+    for (unsigned i = 0; i < count; i++)
+        parts[i] = (struct iovec){pieces[i]->bytes, (size_t)pieces[i]->size};
+    deliver(context, parts, count);
     pthread_mutex_lock(&prefetch->lock);
-    piece->state = PIECE_FREE;
-    pthread_cond_broadcast(&prefetch->window->piece_changed);
+    take_back(prefetch->window, pieces, count);
+    refill_if_due(prefetch);
     pthread_mutex_unlock(&prefetch->lock);
     return true;
 }

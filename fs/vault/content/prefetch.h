@@ -1,13 +1,17 @@
-/* Opens the blocks that a sequential reader will want next, on another core. The kernel reads only
- * 128 KiB ahead for an ordinary user, which is too little to keep two cores busy. */
+/* Opens the blocks that a sequential reader will want next, on another core. For an ordinary user
+ * the kernel reads too little ahead to keep two cores busy. */
 #pragma once
 
 #include <pthread.h>
+#include <sys/uio.h>
 
 #include "fs/vault/content/content.h"
 
-/* Only reads of this size are served. */
+/* Only reads of one to four whole pieces are served. */
 #define PREFETCH_PIECE_SIZE ((size_t)128 * 1024)
+#define PREFETCH_READ_PIECES_MAX 4U
+
+typedef void prefetch_receiver(void *context, const struct iovec *parts, unsigned count);
 
 /* One for each reader. It takes memory only once that has read some pieces in a row. */
 struct prefetch {
@@ -24,4 +28,4 @@ void prefetch_destroy(struct prefetch *prefetch);
 /* Passes to `deliver` what content_read() would give, or returns false. The caller must then read
  * the range itself, which is also how it learns of damage. Threads may call this at once. */
 bool prefetch_serve(struct prefetch *prefetch, size_t size, uint64_t offset,
-                    void (*deliver)(void *context, struct span bytes), void *context);
+                    prefetch_receiver *deliver, void *context);
