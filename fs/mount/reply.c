@@ -7,6 +7,7 @@
 #include "fs/mount/locate.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
+#include "fs/vault/content/layout.h"
 
 void log_about(struct mount *mount, struct node *node, const char *format, ...)
 {
@@ -66,6 +67,13 @@ static bool has_changers(struct mount *mount, const struct node *node)
     return has;
 }
 
+/* Counts the plain bytes that a file's room holds, as a compressing file system does. Rounding up
+ * keeps a file without holes from looking sparse. */
+static blkcnt_t plain_sectors(blkcnt_t stored)
+{
+    return stored - (blkcnt_t)((uint64_t)stored * BLOCK_OVERHEAD / BLOCK_STORED_SIZE);
+}
+
 static struct stat shown_status(struct mount *mount, struct node *node, const struct stat *status)
 {
     struct stat shown = *status;
@@ -73,6 +81,8 @@ static struct stat shown_status(struct mount *mount, struct node *node, const st
     entry_plain_status(&shown);
     shown.st_ino = node_shown_number(node);
     forced_owner_show(&mount->forced_owner, &shown);
+    if (S_ISREG(node->type))
+        shown.st_blocks = plain_sectors(shown.st_blocks);
     /* Its data may all be in the kernel, and tar takes a file with no blocks for one big hole. */
     if (shown.st_blocks == 0 && S_ISREG(node->type) && mount->writeback &&
         has_changers(mount, node))

@@ -174,3 +174,12 @@ cached_at_open() {
     assert_fails 2 'unknown command' pcafs-keytool frobnicate
     pcafs --help >/dev/null
 }
+
+@test "a large file's blocks are within a hundredth of its size, and never fewer" {
+    make_vault
+    mount_vault
+    head -c 64M /dev/zero >"$MNT/large"
+    remount_vault
+    local bytes=$(($(stat -c '%b * %B' "$MNT/large")))
+    ((bytes >= 64 << 20 && bytes <= (64 << 20) * 101 / 100))
+}
