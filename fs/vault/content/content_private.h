@@ -101,14 +101,15 @@ void content_end(struct content *content);
 int content_read_block(struct content *content, struct block_cipher *cipher,
                        uint8_t plain[BLOCK_PLAIN_SIZE], uint64_t index);
 
-/* content_seal.c. Neither needs a lock. Only a run of one block may have less than a whole one. */
+/* content_seal.c. Neither needs a lock. A run has at most CHUNK_BLOCKS blocks, all whole. */
+#define CHUNK_BLOCKS ((size_t)256)
 struct plain_run {
     uint64_t first;
     const uint8_t *bytes;
-    size_t block_size;
     size_t count;
 };
-bool content_seal(struct block_cipher *cipher, uint8_t *stored, struct plain_run run);
+bool content_seal_block(struct block_cipher *cipher, uint8_t *stored, const uint8_t *plain,
+                        size_t size, uint64_t index);
 bool content_seal_on_all_cores(struct content *content, struct borrowed_cipher borrowed,
                                uint8_t *stored, struct plain_run run);
 

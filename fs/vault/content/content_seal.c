@@ -1,4 +1,4 @@
-/* Sealing whole blocks, on several cores if there are many. */
+/* Sealing blocks, on several cores if there are many. */
 #include "fs/vault/content/content_private.h"
 
 #include <sys/param.h>
@@ -18,6 +18,7 @@ struct shared_run {
     struct content *content;
     uint64_t epoch;
     struct plain_run run;
+    const uint8_t *nonces;
     uint8_t *stored;
     atomic_size_t taken;
     atomic_bool has_failed;
@@ -28,27 +29,21 @@ struct sealing_task {
     struct shared_run *shared;
 };
 
-bool content_seal(struct block_cipher *cipher, uint8_t *stored, struct plain_run run)
+bool content_seal_block(struct block_cipher *cipher, uint8_t *stored, const uint8_t *plain,
+                        size_t size, uint64_t index)
 {
-    uint8_t nonces[SLICE_BLOCKS * BLOCK_NONCE_SIZE];
-    for (size_t done = 0, count; done < run.count; done += count) {
-        count = MIN(run.count - done, SLICE_BLOCKS);
-        if (!random_bytes(nonces, count * BLOCK_NONCE_SIZE) ||
-            !blocks_seal(cipher, stored + done * BLOCK_STORED_SIZE,
-                         run.bytes + done * BLOCK_PLAIN_SIZE, run.block_size, run.first + done,
-                         count, nonces))
-            return false;
-    }
-    return true;
+    uint8_t nonce[BLOCK_NONCE_SIZE];
+    return random_bytes(nonce, sizeof nonce) &&
+           blocks_seal(cipher, stored, plain, size, index, 1, nonce);
 }
 
 static void seal_slices(struct shared_run *shared, struct block_cipher *cipher)
 {
     struct plain_run run = shared->run;
     for (size_t at; (at = atomic_fetch_add(&shared->taken, SLICE_BLOCKS)) < run.count;) {
-        struct plain_run slice = {run.first + at, run.bytes + at * BLOCK_PLAIN_SIZE,
-                                  BLOCK_PLAIN_SIZE, MIN(run.count - at, SLICE_BLOCKS)};
-        if (!content_seal(cipher, shared->stored + at * BLOCK_STORED_SIZE, slice))
+        if (!blocks_seal(cipher, shared->stored + at * BLOCK_STORED_SIZE,
+                         run.bytes + at * BLOCK_PLAIN_SIZE, BLOCK_PLAIN_SIZE, run.first + at,
+                         MIN(run.count - at, SLICE_BLOCKS), shared->nonces + at * BLOCK_NONCE_SIZE))
             shared->has_failed = true;
     }
 }
@@ -65,9 +60,15 @@ static void help_sealing(struct task *task)
 bool content_seal_on_all_cores(struct content *content, struct borrowed_cipher borrowed,
                                uint8_t *stored, struct plain_run run)
 {
+    uint8_t nonces[CHUNK_BLOCKS * BLOCK_NONCE_SIZE];
+    if (run.count > CHUNK_BLOCKS || !random_bytes(nonces, run.count * BLOCK_NONCE_SIZE))
+        return false;
     struct thread_pool *pool = content->settings.pool;
-    struct shared_run shared = {
-        .content = content, .epoch = borrowed.epoch, .run = run, .stored = stored};
+    struct shared_run shared = {.content = content,
+                                .epoch = borrowed.epoch,
+                                .run = run,
+                                .nonces = nonces,
+                                .stored = stored};
     struct sealing_task tasks[CONTENT_POOL_THREADS_MAX];
     size_t count = MIN(MIN(thread_pool_size(pool), ARRAY_LENGTH(tasks)),
                        MAX(run.count / BLOCKS_PER_THREAD, 1) - 1);

@@ -8,7 +8,6 @@
 #include "crypto/base/secret.h"
 #include "fs/util/scratch.h"
 
-#define CHUNK_BLOCKS ((size_t)256)
 #define CHUNK_SIZE (CHUNK_BLOCKS * BLOCK_PLAIN_SIZE)
 
 /* A chunk may start inside a block and end in a new last one. */
@@ -52,7 +51,7 @@ static bool seal_covered(struct content *content, struct borrowed_cipher borrowe
         return true;
     struct plain_run run = {range.first,
                             change->data + (range.first * BLOCK_PLAIN_SIZE - change->offset),
-                            BLOCK_PLAIN_SIZE, range.end - range.first};
+                            range.end - range.first};
     return content_seal_on_all_cores(content, borrowed, slot_of(change, range.first), run);
 }
 
@@ -74,7 +73,7 @@ static ssize_t seal_merged(struct content *content, struct block_cipher *cipher,
     memset(plain + kept_size, 0, new_size - kept_size);
     if (from < to)
         memcpy(plain + (from - start), change->data + (from - change->offset), to - from);
-    if (result == 0 && !content_seal(cipher, stored, (struct plain_run){index, plain, new_size, 1}))
+    if (result == 0 && !content_seal_block(cipher, stored, plain, new_size, index))
         result = -EIO;
     secret_wipe(plain, sizeof plain);
     return result < 0 ? result : (ssize_t)(new_size + BLOCK_OVERHEAD);
