@@ -65,15 +65,28 @@ const uint8_t *header_capsule(const uint8_t header[HEADER_SIZE])
     return header + HEADER_MUTABLE_SIZE;
 }
 
+/* Where the bytes that never change go on after the flags. */
+static size_t after_flags(const uint8_t *header)
+{
+    return is_v1(header) ? GENERATION_OFFSET : MAKER_OFFSET;
+}
+
+bool header_is_of_same_file(const uint8_t a[HEADER_SIZE], const uint8_t b[HEADER_SIZE])
+{
+    size_t rest = after_flags(a);
+    return memcmp(a, b, FLAGS_OFFSET) == 0 && memcmp(a + rest, b + rest, MAC_OFFSET - rest) == 0 &&
+           memcmp(header_capsule(a), header_capsule(b), CAPSULE_SIZE) == 0;
+}
+
 enum verdict header_digest(struct header_digest *digest, const uint8_t header[HEADER_SIZE])
 {
     enum verdict verdict = header_check_start(header, HEADER_SIZE);
     if (verdict != VERDICT_OK)
         return verdict;
-    size_t after_flags = is_v1(header) ? GENERATION_OFFSET : MAKER_OFFSET;
+    size_t rest = after_flags(header);
     bool ok = DERIVE(digest->bytes, HASH_SIZE,
                      is_v1(header) ? "pcafs 1 header digest" : "pcafs 2 header digest",
-                     {header, FLAGS_OFFSET}, {header + after_flags, MAC_OFFSET - after_flags},
+                     {header, FLAGS_OFFSET}, {header + rest, MAC_OFFSET - rest},
                      {header_capsule(header), CAPSULE_SIZE});
     return ok ? VERDICT_OK : VERDICT_FAILED;
 }

@@ -56,6 +56,9 @@ struct header_digest {
     uint8_t bytes[HASH_SIZE];
 };
 
+/* Whether two headers agree in the bytes that never change, and so would have one digest. */
+bool header_is_of_same_file(const uint8_t a[HEADER_SIZE], const uint8_t b[HEADER_SIZE]);
+
 /* The first step of opening. It checks the magic and the version, and writes the digest only if
  * they are right. */
 MUST_CHECK enum verdict header_digest(struct header_digest *digest,

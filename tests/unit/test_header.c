@@ -184,6 +184,23 @@ static void every_bit_is_authenticated(void **state)
     }
 }
 
+static void headers_are_of_one_file_if_their_digest_is_the_same(void **state)
+{
+    (void)state;
+    struct header_digest original;
+    assert_int_equal(header_digest(&original, made.header), VERDICT_OK);
+    for (size_t bit = 0; bit < 8 * HEADER_SIZE; bit++) {
+        uint8_t header[HEADER_SIZE];
+        struct header_digest digest;
+        memcpy(header, made.header, HEADER_SIZE);
+        header[bit / 8] ^= (uint8_t)(1U << bit % 8);
+        bool is_same = header_digest(&digest, header) == VERDICT_OK &&
+                       memcmp(&digest, &original, sizeof digest) == 0;
+        assert_int_equal(header_is_of_same_file(made.header, header), is_same);
+        assert_int_equal(header_is_of_same_file(header, made.header), is_same);
+    }
+}
+
 static void flags_change_without_the_keys(void **state)
 {
     (void)state;
@@ -333,6 +350,7 @@ int main(void)
         IN_BOTH_VERSIONS(the_x25519_secret_alone_opens_no_file),
         IN_BOTH_VERSIONS(the_keys_take_r_and_e_and_the_x25519_result),
         IN_BOTH_VERSIONS(every_bit_is_authenticated),
+        IN_BOTH_VERSIONS(headers_are_of_one_file_if_their_digest_is_the_same),
         IN_BOTH_VERSIONS(flags_change_without_the_keys),
         IN_BOTH_VERSIONS(files_with_one_share_have_their_own_c2_and_keys),
         IN_BOTH_VERSIONS(a_generation_has_headers_of_one_version),

@@ -102,12 +102,10 @@ int content_open_keys(struct content *content)
     return publish_keys(content, result < 0 ? result : find_keys(content));
 }
 
-/* The digest is zero for what is no header. */
 static void pin(struct write_guard *guard, const uint8_t header[HEADER_SIZE])
 {
     *guard = (struct write_guard){.is_pinned = true};
-    if (header_digest(&guard->pinned, header) != VERDICT_OK)
-        guard->pinned = (struct header_digest){0};
+    memcpy(guard->pinned, header, HEADER_SIZE);
 }
 
 int content_pin_header(struct content *content)
@@ -136,11 +134,9 @@ static bool is_of_sharing_mount(const struct content *content)
 static bool was_put_there(struct content *content)
 {
     struct write_guard *guard = &content->guard;
-    struct header_digest digest;
     if (!guard->is_pinned || is_of_sharing_mount(content))
         pin(guard, content->header);
-    return header_digest(&digest, content->header) != VERDICT_OK ||
-           memcmp(&digest, &guard->pinned, sizeof digest) != 0;
+    return !header_is_of_same_file(content->header, guard->pinned);
 }
 
 /* Why the header must not be written under, or NULL. A write key writes only under headers that it
@@ -186,12 +182,17 @@ const char *content_describe_exposure(struct content *content)
 static int make_keys(struct content *content)
 {
     struct kept_keys *kept = content->settings.kept_keys;
+    uint64_t epoch = vault_epoch(content->settings.vault);
     int result = vault_new_header(content->settings.vault, content->header, &content->keys);
     if (result == 0 && kept && !kept_keys_add(kept, content->header, &content->keys))
         result = -ENOMEM;
-    if (result == 0)
-        pin(&content->guard, content->header);
-    return publish_keys(content, result);
+    if (publish_keys(content, result) < 0)
+        return result;
+    pin(&content->guard, content->header);
+    /* Only a later vault file can expose it. */
+    content->guard.is_judged = true;
+    content->guard.epoch = epoch;
+    return 0;
 }
 
 /* In format 2, a vault file that is missing or damaged may hide a removal. */
@@ -240,9 +241,7 @@ int content_check_header(struct content *content)
         return result;
     if (result == 0 && memcmp(header, content->header, sizeof header) == 0)
         return 0;
-    if (result == 0 &&
-        memcmp(header + HEADER_MUTABLE_SIZE, content->header + HEADER_MUTABLE_SIZE,
-               HEADER_SIZE - HEADER_MUTABLE_SIZE) == 0 &&
+    if (result == 0 && header_is_of_same_file(header, content->header) &&
         is_authentic(content, header)) {
         memcpy(content->header, header, sizeof header);
         content->holes.unknown = true;

@@ -16,7 +16,7 @@
 struct write_guard {
     /* The header that the file had when it was opened for writing, or that we made. */
     bool is_pinned;
-    struct header_digest pinned;
+    uint8_t pinned[HEADER_SIZE];
     /* The answer for the present keys, as of this vault_epoch(): why not, or NULL. */
     bool is_judged;
     uint64_t epoch;
