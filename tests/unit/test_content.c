@@ -247,6 +247,31 @@ static void a_flip_in_any_byte_is_noticed(void **state)
     assert_int_equal(read_afresh(), B);
 }
 
+static void an_append_notices_damage_done_since_the_last(void **state)
+{
+    (void)state;
+    write_both(0, B + 100);
+    for (uint64_t offset = stored_offset_of_block(1); offset < stored_size(); offset++) {
+        flip(offset, 1);
+        assert_int_equal(content_write(content, model, 10, model_size), CONTENT_BAD_BLOCK);
+        flip(offset, 1);
+    }
+    write_both(model_size, 10);
+    assert_whole();
+}
+
+static void an_append_keeps_what_another_wrote_since_the_last(void **state)
+{
+    (void)state;
+    write_both(0, 100);
+    struct content *other = open_with((struct content_settings){.vault = vault});
+    seeded_bytes(model + 20, 30);
+    assert_int_equal(content_write(other, model + 20, 30, 20), 0);
+    content_free(other);
+    write_both(100, 10);
+    assert_whole();
+}
+
 static void zero_block(uint64_t index)
 {
     static const uint8_t zeros[BLOCK_STORED_SIZE];
@@ -434,6 +459,8 @@ int main(void)
         cmocka_unit_test_setup(a_cut_at_any_length_is_noticed, start_empty),
         cmocka_unit_test_setup(appending_does_not_hide_a_cut, start_empty),
         cmocka_unit_test_setup(a_flip_in_any_byte_is_noticed, start_empty),
+        cmocka_unit_test_setup(an_append_notices_damage_done_since_the_last, start_empty),
+        cmocka_unit_test_setup(an_append_keeps_what_another_wrote_since_the_last, start_empty),
         cmocka_unit_test_setup(filling_every_hole_ends_sparseness, start_empty),
         cmocka_unit_test_setup(holes_from_before_an_open_keep_the_flag, start_empty),
         cmocka_unit_test_setup(every_write_and_every_file_differs, start_empty),

@@ -34,6 +34,7 @@ void content_return_cipher(struct content *content, struct borrowed_cipher borro
 void content_drop_keys(struct content *content)
 {
     content->change_count++;
+    content_forget_tail(content);
     pthread_mutex_lock(&content->keys_lock);
     while (content->spare_count > 0)
         block_cipher_free(content->spares[--content->spare_count]);

@@ -29,11 +29,12 @@ struct content {
 
     /* Shared for reading blocks, exclusive for all else. */
     pthread_rwlock_t lock;
-    uint64_t stored_size;        /* lock */
-    int64_t validated_at;        /* lock */
-    uint8_t header[HEADER_SIZE]; /* lock; not yet on the store while stored_size is 0 */
-    struct holes holes;          /* lock */
-    struct write_guard guard;    /* lock */
+    uint64_t stored_size;          /* lock */
+    int64_t validated_at;          /* lock */
+    uint8_t header[HEADER_SIZE];   /* lock; not yet on the store while stored_size is 0 */
+    struct holes holes;            /* lock */
+    struct write_guard guard;      /* lock */
+    struct known_tail *known_tail; /* lock; under the present keys, or NULL */
     /* Goes up under the exclusive lock, before anything that may alter what a read gives. */
     atomic_uint_fast64_t change_count;
 
@@ -112,6 +113,13 @@ bool content_seal_block(struct block_cipher *cipher, uint8_t *stored, const uint
                         size_t size, uint64_t index);
 bool content_seal_on_all_cores(struct content *content, struct borrowed_cipher borrowed,
                                uint8_t *stored, struct plain_run run);
+
+/* content_tail.c. All need the exclusive lock. `last` is a last block as it is stored; to be
+ * opened, it must be that of the file now. */
+void content_remember_tail(struct content *content, struct block_run last, const uint8_t *plain);
+int content_open_tail(struct content *content, struct block_cipher *cipher,
+                      uint8_t plain[BLOCK_PLAIN_SIZE], struct block_run last);
+void content_forget_tail(struct content *content);
 
 /* content_write.c. All need the exclusive lock. */
 int content_prepare_change(struct content *content);

@@ -29,7 +29,14 @@ struct change {
     /* The blocks that data covers whole are sealed, under the keys of this epoch. */
     bool sealed_ahead;
     uint64_t epoch;
+    /* If the file grows, its last block as it is stored, to put back after a failure. */
+    struct block_run old_end;
 };
+
+static bool grows(const struct change *change)
+{
+    return change->new_size > change->old_size;
+}
 
 static uint8_t *slot_of(const struct change *change, uint64_t index)
 {
@@ -69,12 +76,17 @@ static ssize_t seal_merged(struct content *content, struct block_cipher *cipher,
     uint8_t plain[BLOCK_PLAIN_SIZE];
     int result = 0;
     if (kept_size > 0 && !replaces_all)
-        result = content_read_block(content, cipher, plain, index);
+        result = grows(change) && index == change->old_end.first
+                     ? content_open_tail(content, cipher, plain, change->old_end)
+                     : content_read_block(content, cipher, plain, index);
     memset(plain + kept_size, 0, new_size - kept_size);
     if (from < to)
         memcpy(plain + (from - start), change->data + (from - change->offset), to - from);
     if (result == 0 && !content_seal_block(cipher, stored, plain, new_size, index))
         result = -EIO;
+    if (result == 0 && grows(change) && new_size < BLOCK_PLAIN_SIZE)
+        content_remember_tail(content, (struct block_run){index, stored, new_size + BLOCK_OVERHEAD},
+                              plain);
     secret_wipe(plain, sizeof plain);
     return result < 0 ? result : (ssize_t)(new_size + BLOCK_OVERHEAD);
 }
@@ -109,32 +121,29 @@ static ssize_t seal_change(struct content *content, struct borrowed_cipher borro
     return total;
 }
 
-/* Reads the last block as it is stored, to put back if growing fails. */
-static int read_old_end(struct content *content, struct block_cipher *cipher,
-                        const struct change *change, uint8_t *bytes, struct block_run *end)
+static int read_old_end(struct content *content, struct block_cipher *cipher, struct change *change,
+                        uint8_t bytes[BLOCK_STORED_SIZE])
 {
     uint64_t last = change->old_size / BLOCK_PLAIN_SIZE;
-    uint64_t offset = stored_offset_of_block(last);
-    *end =
-        (struct block_run){last, bytes, content->stored_size - MIN(content->stored_size, offset)};
-    ssize_t count = content_read_stored(content, bytes, end->size, last);
-    if (count < 0 || (size_t)count != end->size)
+    size_t size = content->stored_size - MIN(content->stored_size, stored_offset_of_block(last));
+    change->old_end = (struct block_run){last, bytes, size};
+    ssize_t count = content_read_stored(content, bytes, size, last);
+    if (count < 0 || (size_t)count != size)
         return count < 0 ? (int)count : CONTENT_BAD_BLOCK;
     /* An empty last block must be authenticated now. Appending overwrites it, which would hide that
      * the file had been cut short. */
-    uint8_t nothing[1];
-    if (end->size == BLOCK_OVERHEAD && change->offset >= change->old_size &&
-        blocks_open(cipher, nothing, bytes, 0, last, 1) != 1)
-        return CONTENT_BAD_BLOCK;
-    return 0;
+    uint8_t nothing[BLOCK_PLAIN_SIZE];
+    return size == BLOCK_OVERHEAD && change->offset >= change->old_size
+               ? content_open_tail(content, cipher, nothing, change->old_end)
+               : 0;
 }
 
 /* The run may start past the last block. That block is then made whole, and what lies between is
  * a hole. */
 static int grow_across_gap(struct content *content, struct block_cipher *cipher,
-                           const struct change *change, struct block_run run,
-                           struct block_run old_end)
+                           const struct change *change, struct block_run run)
 {
+    struct block_run old_end = change->old_end;
     struct block_range gap = {change->old_size > 0 ? old_end.first + 1 : 0, run.first};
     int result = gap.first < gap.end ? content_set_sparse(content, true) : 0;
     if (result < 0)
@@ -147,20 +156,6 @@ static int grow_across_gap(struct content *content, struct block_cipher *cipher,
     return size < 0 ? (int)size : content_grow(content, growth, old_end);
 }
 
-static int grow(struct content *content, struct block_cipher *cipher, const struct change *change,
-                struct block_run run)
-{
-    uint8_t bytes[BLOCK_STORED_SIZE];
-    struct block_run old_end;
-    int result = read_old_end(content, cipher, change, bytes, &old_end);
-    if (result < 0)
-        return result;
-    result = grow_across_gap(content, cipher, change, run, old_end);
-    if (result < 0)
-        content_note_filled(content, (struct block_range){old_end.first, UINT64_MAX});
-    return result;
-}
-
 void content_note_filled(struct content *content, struct block_range range)
 {
     holes_fill(&content->holes, range);
@@ -171,16 +166,21 @@ void content_note_filled(struct content *content, struct block_range range)
 }
 
 static int seal_and_store(struct content *content, struct borrowed_cipher borrowed,
-                          const struct change *change)
+                          struct change change)
 {
-    ssize_t size = seal_change(content, borrowed, change);
+    uint8_t old_end[BLOCK_STORED_SIZE];
+    int result = grows(&change) ? read_old_end(content, borrowed.cipher, &change, old_end) : 0;
+    ssize_t size = result < 0 ? result : seal_change(content, borrowed, &change);
     if (size < 0)
         return (int)size;
-    struct block_run run = {change->offset / BLOCK_PLAIN_SIZE, change->stored, (size_t)size};
-    if (change->new_size > change->old_size)
-        return grow(content, borrowed.cipher, change, run);
-    return change->new_size < change->old_size ? content_shrink(content, run)
-                                               : content_rewrite(content, run);
+    struct block_run run = {change.offset / BLOCK_PLAIN_SIZE, change.stored, (size_t)size};
+    if (!grows(&change))
+        return change.new_size < change.old_size ? content_shrink(content, run)
+                                                 : content_rewrite(content, run);
+    result = grow_across_gap(content, borrowed.cipher, &change, run);
+    if (result < 0)
+        content_note_filled(content, (struct block_range){change.old_end.first, UINT64_MAX});
+    return result;
 }
 
 int content_prepare_change(struct content *content)
@@ -197,7 +197,7 @@ static int apply(struct content *content, const struct change *change)
     if (result < 0)
         return result;
     struct borrowed_cipher borrowed = content_borrow_cipher(content);
-    result = borrowed.cipher ? seal_and_store(content, borrowed, change) : -ENOMEM;
+    result = borrowed.cipher ? seal_and_store(content, borrowed, *change) : -ENOMEM;
     content_return_cipher(content, borrowed);
     if (result < 0) {
         if (content->stored_size == 0)

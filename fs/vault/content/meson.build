@@ -9,6 +9,7 @@ vault_sources += files(
   'content_sparse.c',
   'content_store.c',
   'content_sync.c',
+  'content_tail.c',
   'content_view.c',
   'content_write.c',
   'holes.c',
