@@ -5,6 +5,7 @@
 
 #include "fs/util/cleanup.h"
 #include "fs/util/clock.h"
+#include "fs/vault/tree/name_cache.h"
 
 #define CAPACITY_MAX 512
 
@@ -15,6 +16,7 @@ struct dir_cache {
     TAILQ_HEAD(, cached_dir) by_age; /* the node table's lock */
     size_t count;                    /* the node table's lock */
     size_t capacity;
+    struct name_cache *names;
 };
 
 static void put_locked(struct cached_dir *cached)
@@ -215,7 +217,9 @@ int dir_cache_init(struct mount *mount)
         return -ENOMEM;
     root->users = 1;
     mount->nodes.root.directory = root;
-    return dir_open_root(&root->dir, mount->vault);
+    int result = dir_open_root(&root->dir, mount->vault);
+    root->dir.name_cache = cache->names = name_cache_new();
+    return result;
 }
 
 void dir_cache_destroy(struct mount *mount)
@@ -226,6 +230,7 @@ void dir_cache_destroy(struct mount *mount)
         evict(&mount->nodes, TAILQ_FIRST(&mount->directories->by_age)->node);
     if (mount->nodes.root.directory)
         put_locked(mount->nodes.root.directory);
+    name_cache_free(mount->directories->names);
     free(mount->directories);
     mount->directories = NULL;
 }

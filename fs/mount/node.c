@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "crypto/base/bytes.h"
 #include "fs/vault/tree/stored_name.h"
@@ -19,6 +20,15 @@ struct node_name {
 
 /* A stored name starts with an SIV tag, which is as good as any hash. */
 static uint64_t hash_of(const struct node *parent, const char *stored_name)
+{
+    uint8_t start[sizeof(uint64_t)] = {0};
+    size_t length = strlen(stored_name);
+    memcpy(start, stored_name, MIN(length, sizeof start));
+    return (load_le64(start) + length) ^ node_number(parent) * GOLDEN_RATIO;
+}
+
+/* The same with all 64 bits. Users see inode numbers that come from it, so it must not change. */
+static uint64_t full_hash_of(const struct node *parent, const char *stored_name)
 {
     uint8_t tag[SIV_TAG_SIZE] = {0};
     (void)stored_name_tag(tag, stored_name);
@@ -198,7 +208,7 @@ static struct node *find_number(const struct node_table *table, uint64_t number)
 static uint64_t number_from_name(const struct node_table *table, const struct node *parent,
                                  const char *stored_name)
 {
-    uint64_t number = hash_of(parent, stored_name) >> 1;
+    uint64_t number = full_hash_of(parent, stored_name) >> 1;
     while (number == 0 || find_number(table, number))
         number++;
     return number;

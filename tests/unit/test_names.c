@@ -15,6 +15,7 @@
 #include "crypto/base/bytes.h"
 #include "fs/vault/tree/entry.h"
 #include "fs/vault/tree/listing.h"
+#include "fs/vault/tree/name_cache.h"
 #include "fs/vault/tree/name_mark.h"
 #include "tests/unit/scratch_vault.h"
 #include "tests/unit/seeded.h"
@@ -282,6 +283,38 @@ static void an_attribute_opens_only_under_its_own_name(void **state)
     assert_memory_equal(value.data, "a\0b", 3);
 }
 
+/* More names than the cache holds, of lengths on both sides of its limit, under two IVs. */
+static void the_name_cache_changes_no_answer(void **state)
+{
+    (void)state;
+    struct dir dirs[] = {root, root};
+    dirs[0].name_cache = dirs[1].name_cache = name_cache_new();
+    assert_non_null(dirs[0].name_cache);
+    dirs[1].iv[DIRECTORY_IV_SIZE - 1] ^= 1;
+    for (size_t step = 0; step < 60000; step++) {
+        size_t number = seeded_below(step % 2 ? 50 : 100000);
+        size_t which = seeded_below(2);
+        char name[NAME_PLAIN_MAX + 1];
+        char opened[NAME_PLAIN_MAX + 1];
+        struct sealed_name expected;
+        struct sealed_name sealed;
+        (void)snprintf(name, sizeof name, "%0*zu", (int)(number % 55), number);
+        assert_true(name_seal(vault_names(vault), &expected, dirs[which].iv, name));
+        if (seeded_below(2)) {
+            assert_true(name_cache_seal(&dirs[which], &sealed, name));
+            assert_int_equal(sealed.size, expected.size);
+            assert_memory_equal(sealed.bytes, expected.bytes, sealed.size);
+        }
+        assert_true(name_cache_open(&dirs[which], opened, &expected));
+        assert_string_equal(opened, name);
+        assert_false(name_cache_open(&dirs[1 - which], opened, &expected));
+        expected.bytes[seeded_below(expected.size)] ^= 1;
+        assert_false(name_cache_open(&dirs[which], opened, &expected));
+    }
+    assert_false(name_cache_seal(&dirs[0], &(struct sealed_name){0}, ""));
+    name_cache_free(dirs[0].name_cache);
+}
+
 static int create_vault(void **state)
 {
     (void)state;
@@ -307,6 +340,7 @@ int main(void)
         cmocka_unit_test(a_side_file_stays_for_a_late_copy_in_a_directory_of_any_size),
         cmocka_unit_test(a_renamed_directory_keeps_its_names),
         cmocka_unit_test(names_of_every_length_show_without_their_iv),
+        cmocka_unit_test(the_name_cache_changes_no_answer),
         cmocka_unit_test(link_targets_are_sealed_up_to_their_limit),
         cmocka_unit_test(an_attribute_opens_only_under_its_own_name),
     };

@@ -84,7 +84,7 @@ int dir_open(struct dir *dir, const struct dir *parent, const char *stored_name)
 int dir_open_as(struct dir *dir, const struct dir *parent, const char *stored_name,
                 const char *true_name)
 {
-    *dir = (struct dir){.vault = parent->vault, .fd = -1};
+    *dir = (struct dir){.vault = parent->vault, .name_cache = parent->name_cache, .fd = -1};
     if (!stored_name_tag(dir->unpinned_iv, true_name))
         return -EBADMSG;
     dir->fd = openat(parent->fd, stored_name, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);

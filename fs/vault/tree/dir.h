@@ -20,6 +20,8 @@ enum pin_state {
 /* Does not change once open, so threads may share it. */
 struct dir {
     struct vault *vault;
+    /* NULL unless the caller gives the root one. A directory has that of its parent. */
+    struct name_cache *name_cache;
     int fd; /* O_PATH */
     enum pin_state pin;
     uint8_t iv[DIRECTORY_IV_SIZE];

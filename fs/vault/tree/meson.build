@@ -6,6 +6,7 @@ vault_sources += files(
   'leftovers.c',
   'link.c',
   'listing.c',
+  'name_cache.c',
   'name_hints.c',
   'name_mark.c',
   'name_tag.c',

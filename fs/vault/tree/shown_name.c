@@ -5,6 +5,7 @@
 #include <utf8proc.h>
 
 #include "fs/util/text.h"
+#include "fs/vault/tree/name_cache.h"
 #include "fs/vault/tree/name_mark.h"
 
 /* Random bytes end in this many zeros once in 2^24 times. */
@@ -36,7 +37,7 @@ static int open_under_own_ivs(struct shown_name *shown, struct name_forms *forms
     int result;
     while ((result = name_forms_next(forms)) > 0) {
         shown->kind = forms->has_suffix ? NAME_CONFLICT : NAME_NORMAL;
-        if (name_open(cipher, shown->text, dir->iv, &forms->sealed))
+        if (name_cache_open(dir, shown->text, &forms->sealed))
             break;
         shown->kind = NAME_MERGED;
         if ((dir_is_pinned(dir) || dir->pin == PIN_OUTSIDE) &&

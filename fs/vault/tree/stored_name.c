@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "fs/store/backing.h"
+#include "fs/vault/tree/name_cache.h"
 
 static const char base64_alphabet[] =
     "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
@@ -19,7 +20,7 @@ int stored_name_make(struct stored_name *stored, const struct dir *dir, const ch
     if (strlen(name) > NAME_PLAIN_MAX)
         return -ENAMETOOLONG;
     struct sealed_name *sealed = &stored->side;
-    if (!name_seal(vault_names(dir->vault), sealed, dir->iv, name))
+    if (!name_cache_seal(dir, sealed, name))
         return -EINVAL;
     if (needs_side_file(dir, sealed->size)) {
         base64_encode(stored->text, sealed->bytes, SIV_TAG_SIZE);
@@ -84,7 +85,7 @@ bool stored_name_open(char name[NAME_PLAIN_MAX + 1], const struct dir *dir, cons
 {
     struct name_forms forms;
     return name_forms_next(name_forms_start(&forms, dir, text)) > 0 && !forms.has_suffix &&
-           name_open(vault_names(dir->vault), name, dir->iv, &forms.sealed);
+           name_cache_open(dir, name, &forms.sealed);
 }
 
 bool has_stored_length(size_t length)
