@@ -3,8 +3,8 @@
  *
  * A worker is in one of three states, and loop->lock guards every change between them:
  *
- *   listening   It reads the next request. At most one worker does, so the kernel wakes only that
- *               one. It may poll for a moment before it sleeps.
+ *   listening   It reads the next request. Outside a crowd only one worker does, so the kernel
+ *               wakes only that one. It may poll for a moment before it sleeps.
  *   serving     It handles the request that it read. While that waits for another request or
  *               program, it is also marked as waiting.
  *   idle        It sleeps on its own condition variable until it is called to listen.
@@ -12,11 +12,14 @@
  * A listener that gets a request leaves its role vacant. The role is then filled by the first of:
  *
  *   1. The same worker, or any other that finishes. This is the usual case, and wakes nobody.
- *   2. A worker called at once, if the request is known to be slow or callers are queueing and a
- *      core is free, or if the store is remote or has stalled.
+ *   2. A worker called at once, if the request is known to be slow or there is a crowd, and a
+ *      core is free; or if the store is remote or has stalled.
  *   3. A worker called by the watcher, a thread that sees no request arrive for a whole tick.
  *
  * A worker that finishes and finds the role taken becomes idle, or ends if enough others are idle.
+ * But once several callers have queued, there is a crowd, until one has had the mount to itself for
+ * a while. In a crowd one worker for each core goes on listening, so that none has to call another.
+ *
  * The watcher sleeps once a tick has passed with a listener and no request, and the next request
  * wakes it. So an idle mount uses no processor time.
  *
@@ -31,10 +34,10 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/param.h>
 #include <sys/queue.h>
@@ -43,6 +46,7 @@
 
 #include "crypto/base/secret.h"
 #include "fs/mount/channel.h"
+#include "fs/util/cleanup.h"
 #include "fs/util/clock.h"
 #include "fs/util/cores.h"
 
@@ -54,6 +58,9 @@
 /* There is a queue if the caller changes this often with no wait in between. One caller alone can
  * have its next request ready by the time our reply returns. */
 #define BACKLOG_TURNS 8
+
+/* A crowd is over after this many requests in a row from one caller. */
+#define LONE_REQUESTS 32
 
 #define SPIN_PENALTY_MAX 1023U
 
@@ -79,14 +86,14 @@ struct loop {
     struct fuse_session *session;
     struct loop_settings settings;
     int end_fd;
+    /* Watches that and the session. Unlike poll(), it wakes the sleepers one by one. */
+    int epoll_fd;
     unsigned cores;
     atomic_bool stopping;
     atomic_bool failed;
     atomic_uint_fast64_t activity;
 
-    /* Only the listener uses these. */
-    uint32_t last_caller;
-    unsigned turns_without_wait;
+    /* Only a worker that began to listen alone uses these. */
     unsigned spin_penalty;
     unsigned spins_to_skip;
 
@@ -102,8 +109,12 @@ struct loop {
     unsigned working_count;
     /* The last worker to have ended early. The next one joins it. */
     struct worker *retired;
-    bool has_listener;
+    unsigned listener_count;
     uint64_t received;
+    uint32_t last_caller;
+    unsigned turns_without_wait;
+    unsigned lone_requests;
+    bool has_crowd;
 
     pthread_t watcher;
     pthread_cond_t wake_watcher;
@@ -126,9 +137,8 @@ void *loop_reply_buffer(size_t size)
 
 static void sleep_until_request(const struct loop *loop)
 {
-    struct pollfd events[] = {{.fd = fuse_session_fd(loop->session), .events = POLLIN},
-                              {.fd = loop->end_fd, .events = POLLIN}};
-    (void)poll(events, 2, -1);
+    struct epoll_event event;
+    (void)epoll_wait(loop->epoll_fd, &event, 1, -1);
 }
 
 static bool is_nothing_yet(int result)
@@ -159,16 +169,10 @@ static int spin(struct loop *loop, struct fuse_buf *request)
 }
 
 /* 0 at the end. */
-static int receive(struct loop *loop, struct fuse_buf *request, bool may_spin)
+static int receive(struct loop *loop, struct fuse_buf *request, bool may_spin, bool *has_waited)
 {
     int result = fuse_session_receive_buf(loop->session, request);
-    uint32_t caller = result > 0 ? channel_request_caller(request) : 0;
-    if (result <= 0)
-        loop->turns_without_wait = 0;
-    if (caller != 0 && caller != loop->last_caller) {
-        loop->turns_without_wait++;
-        loop->last_caller = caller;
-    }
+    *has_waited = result <= 0;
     if (is_nothing_yet(result) && may_spin)
         result = spin(loop, request);
     while (is_nothing_yet(result) && !loop->stopping) {
@@ -208,7 +212,7 @@ static bool has_stalled(const struct loop *loop)
 /* Needs the lock. If no thread can be had, the watcher tries again. */
 static void call_listener(struct loop *loop)
 {
-    if (loop->has_listener || loop->stopping ||
+    if (loop->listener_count > 0 || loop->stopping ||
         (loop->working_count >= LOOP_THREADS_MAX && !has_stalled(loop)))
         return;
     struct worker *worker = SLIST_FIRST(&loop->idle);
@@ -218,7 +222,7 @@ static void call_listener(struct loop *loop)
         worker->is_called = true;
         pthread_cond_signal(&worker->wake);
     }
-    loop->has_listener = worker || start_worker(loop);
+    loop->listener_count += worker || start_worker(loop);
 }
 
 static void end_loop(struct loop *loop)
@@ -241,6 +245,24 @@ static void end_working(struct loop *loop, struct worker *worker)
     loop->working_count--;
 }
 
+/* Needs the lock. */
+static void note_caller(struct loop *loop, uint32_t caller, bool has_waited)
+{
+    if (has_waited)
+        loop->turns_without_wait = 0;
+    if (caller == 0)
+        return;
+    if (caller != loop->last_caller) {
+        loop->last_caller = caller;
+        loop->lone_requests = 0;
+        loop->turns_without_wait += !has_waited;
+        loop->has_crowd |= loop->turns_without_wait >= BACKLOG_TURNS;
+    } else if (++loop->lone_requests == LONE_REQUESTS) {
+        loop->turns_without_wait = 0;
+        loop->has_crowd = false;
+    }
+}
+
 /* Needs the lock. Passes on the listener's role, or leaves it vacant for a short while. */
 static void begin_serving(struct loop *loop, struct worker *worker)
 {
@@ -249,8 +271,8 @@ static void begin_serving(struct loop *loop, struct worker *worker)
     loop->activity += kind != REQUEST_HOUSEKEEPING;
     loop->received++;
     loop->serving_count++;
-    loop->has_listener = false;
-    bool has_work_for_a_core = kind == REQUEST_SLOW || loop->turns_without_wait >= BACKLOG_TURNS;
+    loop->listener_count--;
+    bool has_work_for_a_core = kind == REQUEST_SLOW || loop->has_crowd;
     if (loop->settings.store_is_remote || has_stalled(loop) ||
         (has_work_for_a_core && loop->serving_count < loop->cores))
         call_listener(loop);
@@ -260,19 +282,36 @@ static void begin_serving(struct loop *loop, struct worker *worker)
     }
 }
 
+/* Needs the lock. Polling must leave a core for the caller, and half of the cores for a crowd. */
+static bool has_core_to_spin(const struct loop *loop)
+{
+    return loop->listener_count == 1 &&
+           loop->serving_count + 2 <= (loop->has_crowd ? loop->cores / 2 : loop->cores);
+}
+
+/* Needs the lock. */
+static bool wants_listener(const struct loop *loop)
+{
+    return loop->listener_count == 0 ||
+           (loop->has_crowd &&
+            loop->listener_count + loop->working_count < MIN(loop->cores, LOOP_THREADS_MAX));
+}
+
 /* Needs the lock, and returns with it. */
 static void listen_and_serve(struct worker *worker)
 {
     struct loop *loop = worker->loop;
-    bool may_spin = loop->serving_count + 2 <= loop->cores;
+    bool may_spin = has_core_to_spin(loop);
+    bool has_waited;
     pthread_mutex_unlock(&loop->lock);
-    int result = receive(loop, &worker->request, may_spin);
+    int result = receive(loop, &worker->request, may_spin, &has_waited);
     pthread_mutex_lock(&loop->lock);
     if (result <= 0) {
         loop->failed |= result < 0;
         end_loop(loop);
         return;
     }
+    note_caller(loop, channel_request_caller(&worker->request), has_waited);
     begin_serving(loop, worker);
     pthread_mutex_unlock(&loop->lock);
 
@@ -283,8 +322,8 @@ static void listen_and_serve(struct worker *worker)
     pthread_mutex_lock(&loop->lock);
     end_working(loop, worker);
     loop->serving_count--;
-    worker->is_called = !loop->has_listener;
-    loop->has_listener = true;
+    worker->is_called = wants_listener(loop);
+    loop->listener_count += worker->is_called;
 }
 
 static void free_worker(struct worker *worker)
@@ -352,7 +391,7 @@ static void *watch(void *context)
         if (loop->received != received)
             continue;
         call_listener(loop);
-        loop->watcher_sleeps = loop->has_listener;
+        loop->watcher_sleeps = loop->listener_count > 0;
         while (loop->watcher_sleeps && !loop->stopping)
             pthread_cond_wait(&loop->wake_watcher, &loop->lock);
     }
@@ -378,6 +417,19 @@ void loop_end_waiting(struct loop *loop)
     pthread_mutex_unlock(&loop->lock);
 }
 
+static bool wake_for(const struct loop *loop, int fd)
+{
+    struct epoll_event event = {.events = EPOLLIN};
+    return epoll_ctl(loop->epoll_fd, EPOLL_CTL_ADD, fd, &event) == 0;
+}
+
+static void free_loop(struct loop *loop)
+{
+    cleanup_descriptor(&loop->epoll_fd);
+    cleanup_descriptor(&loop->end_fd);
+    free(loop);
+}
+
 struct loop *loop_new(struct fuse_session *session, struct loop_settings settings)
 {
     struct loop *loop = malloc(sizeof *loop);
@@ -387,14 +439,15 @@ struct loop *loop_new(struct fuse_session *session, struct loop_settings setting
         .session = session,
         .settings = settings,
         .end_fd = eventfd(0, EFD_CLOEXEC),
+        .epoll_fd = epoll_create1(EPOLL_CLOEXEC),
         .cores = usable_cores(),
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .wake_watcher = PTHREAD_COND_INITIALIZER,
     };
     TAILQ_INIT(&loop->working);
-    if (loop->end_fd >= 0)
+    if (wake_for(loop, loop->end_fd) && wake_for(loop, fuse_session_fd(session)))
         return loop;
-    free(loop);
+    free_loop(loop);
     return NULL;
 }
 
@@ -412,7 +465,7 @@ bool loop_start(struct loop *loop)
     pthread_mutex_lock(&loop->lock);
     call_listener(loop);
     loop->has_watcher = pthread_create(&loop->watcher, NULL, watch, loop) == 0;
-    ok = loop->has_listener && loop->has_watcher;
+    ok = loop->listener_count > 0 && loop->has_watcher;
     pthread_mutex_unlock(&loop->lock);
     return ok;
 }
@@ -453,7 +506,6 @@ bool loop_stop_and_free(struct loop *loop)
     }
     join_and_free(loop->retired);
     bool ok = !loop->failed;
-    close(loop->end_fd);
-    free(loop);
+    free_loop(loop);
     return ok;
 }

@@ -41,6 +41,8 @@ static struct rig {
     struct fuse_session *session;
     struct loop *loop;
     uint64_t sent;
+    /* Requests name this many callers in turn, or none. */
+    unsigned callers;
     unsigned threads_before;
     sem_t go_on;
     atomic_uint held;
@@ -97,6 +99,7 @@ static uint64_t send_request(uint32_t opcode, uint64_t node, void *body, size_t 
                                     .opcode = opcode,
                                     .unique = ++rig.sent,
                                     .nodeid = node};
+    header.pid = rig.callers ? 1 + rig.sent % rig.callers : 0;
     struct iovec parts[] = {{&header, sizeof header}, {body, size}};
     assert_int_equal(writev(rig.kernel_fd, parts, 2), header.len);
     return header.unique;
@@ -259,6 +262,36 @@ static void test_an_idle_loop_never_wakes(void **state)
     }
 }
 
+static void serve_a_crowd(void)
+{
+    rig.callers = 4;
+    for (unsigned i = 0; i < MANY; i++)
+        (void)ask(i % 16 ? ANSWER : STALL);
+    for (unsigned i = 0; i < MANY - MANY / 16; i++)
+        (void)next_reply();
+    release(MANY / 16);
+}
+
+static void test_a_crowd_is_served_around_slow_requests_and_leaves_no_thread_awake(void **state)
+{
+    (void)state;
+    for (unsigned round = 0; round < 2; round++) {
+        serve_a_crowd();
+        WAIT_UNTIL(others_rest_for_a_while());
+        rig.callers = 1;
+        for (unsigned i = 0; i < MANY; i++)
+            assert_answered();
+    }
+}
+
+static void test_the_limit_holds_for_a_crowd(void **state)
+{
+    (void)state;
+    rig.callers = 4;
+    assert_limit_holds_until_a_stall();
+    release(MANY);
+}
+
 static void test_housekeeping_is_no_activity(void **state)
 {
     (void)state;
@@ -308,6 +341,8 @@ int main(void)
         TEST(test_threads_end_once_a_stall_is_over),
         TEST(test_requests_that_wait_do_not_count),
         TEST(test_an_idle_loop_never_wakes),
+        TEST(test_a_crowd_is_served_around_slow_requests_and_leaves_no_thread_awake),
+        TEST(test_the_limit_holds_for_a_crowd),
         TEST(test_housekeeping_is_no_activity),
         TEST(test_an_unmount_ends_it_after_the_requests_under_way),
         TEST(test_a_failed_read_is_reported),
