@@ -100,11 +100,16 @@ enum request_kind channel_request_kind(const struct fuse_buf *request)
 {
     const struct fuse_in_header *header = request->mem;
     const struct fuse_read_in *reading = (const void *)(header + 1);
+    const struct fuse_write_in *writing = (const void *)(header + 1);
     switch (header->opcode) {
     case FUSE_READ:
         return reading->size >= SLOW_TRANSFER_SIZE ? REQUEST_SLOW : REQUEST_QUICK;
     case FUSE_WRITE:
-        return request->size >= SLOW_TRANSFER_SIZE ? REQUEST_SLOW : REQUEST_QUICK;
+        /* Only the kernel's cache has a next write ready. And the other cores help with this one.
+         */
+        return request->size >= SLOW_TRANSFER_SIZE && (writing->write_flags & FUSE_WRITE_CACHE)
+                   ? REQUEST_SLOW
+                   : REQUEST_QUICK;
     case FUSE_FSYNC:
     case FUSE_FSYNCDIR:
     case FUSE_FALLOCATE:

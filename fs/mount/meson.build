@@ -46,6 +46,7 @@ mount_sources = files(
   'unmount.c',
   'watchdog.c',
   'word_list.c',
+  'written_pages.c',
 )
 
 pcafs = executable('pcafs', mount_sources,
