@@ -147,7 +147,7 @@ static bool is_nothing_yet(int result)
 }
 
 /* Polling fails when the caller is slow, or is waiting for this very core. Each failure doubles
- * the number of requests for which it is not tried again, and successes wear that down slowly. */
+ * the number of requests for which it is not tried again, and each success takes a quarter off. */
 static int spin(struct loop *loop, struct fuse_buf *request)
 {
     int result = -EAGAIN;
@@ -160,7 +160,7 @@ static int spin(struct loop *loop, struct fuse_buf *request)
     while (is_nothing_yet(result) && clock_nanoseconds(CLOCK_MONOTONIC) < end)
         result = fuse_session_receive_buf(loop->session, request);
     if (result > 0) {
-        loop->spin_penalty = loop->spin_penalty * 15 / 16;
+        loop->spin_penalty = loop->spin_penalty * 3 / 4;
     } else {
         loop->spins_to_skip = loop->spin_penalty / 4;
         loop->spin_penalty = MIN(2 * loop->spin_penalty + 2, SPIN_PENALTY_MAX);
