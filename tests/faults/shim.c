@@ -1,9 +1,9 @@
 /* Preloaded into pcafs or the key tool, this makes the store under them worse than it is.
  *
- * PCAFS_QUIRKS holds words: no-fallocate, no-locks, no-xattrs, no-links, no-directory-sync,
- * no-sync, no-rename-flags, short-names, interrupted, colliding-inodes, unstable-inodes,
- * folds-names, cuts-names, hides-names, only-appends.
- * PCAFS_FAULT_PLAN names a file that holds a struct plan, which the test changes as it goes. */
+ * PCAFS_QUIRKS holds words: no-fallocate, no-locks, no-xattrs, no-getxattrat, no-links,
+ * no-directory-sync, no-sync, no-rename-flags, short-names, interrupted, colliding-inodes,
+ * unstable-inodes, folds-names, cuts-names, hides-names, only-appends. PCAFS_FAULT_PLAN names a
+ * file that holds a struct plan, which the test changes as it goes. */
 #include <ctype.h>
 #include <dirent.h>
 #include <dlfcn.h>
@@ -251,6 +251,22 @@ int fcntl64(int fd, int command, ...)
 ssize_t lgetxattr(const char *path, const char *name, void *value, size_t size)
 {
     return UNLESS_NO_XATTRS(lgetxattr, path, name, value, size);
+}
+
+#define GETXATTRAT 464
+
+long syscall(long number, ...)
+{
+    long words[6];
+    va_list arguments;
+    va_start(arguments, number);
+    for (size_t i = 0; i < 6; i++)
+        words[i] = va_arg(arguments, long);
+    va_end(arguments);
+    if (number == GETXATTRAT &&
+        (refuses(has("no-getxattrat"), ENOSYS) || refuses(has("no-xattrs"), EOPNOTSUPP)))
+        return -1;
+    return NEXT(syscall)(number, words[0], words[1], words[2], words[3], words[4], words[5]);
 }
 
 ssize_t fgetxattr(int fd, const char *name, void *value, size_t size)

@@ -283,3 +283,15 @@ on_second_branch() {
     use_shim PCAFS_QUIRKS=interrupted
     check_store
 }
+
+@test "attributes and ACLs are read on a kernel without getxattrat" {
+    make_vault
+    use_shim PCAFS_QUIRKS=no-getxattrat
+    mount_vault
+    touch "$MNT/file"
+    setfattr -n user.colour -v green "$MNT/file"
+    setfacl -m user:12345:r "$MNT/file"
+    remount_vault
+    assert_equal "$(getfattr --only-values -n user.colour mnt/file)" green
+    getfacl --numeric mnt/file | grep -x user:12345:r--
+}
