@@ -1,5 +1,6 @@
 #include "tests/unit/scratch_vault.h"
 
+#include <fcntl.h>
 #include <ftw.h>
 #include <limits.h>
 #include <setjmp.h>
@@ -7,13 +8,17 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "crypto/base/secret.h"
 #include "crypto/format/write_key.h"
 #include "fs/vault/keys/change.h"
 #include "fs/vault/keys/create.h"
+#include "tests/unit/seeded.h"
 
 #include <cmocka.h>
+
+#define STORED_NAME "stored"
 
 static const struct span passphrase = {SCRATCH_PASSPHRASE, sizeof SCRATCH_PASSPHRASE - 1};
 
@@ -58,6 +63,27 @@ struct vault *scratch_vault_write_only(struct vault *vault)
     keyring_free(keyring);
     assert_non_null(write_only);
     return write_only;
+}
+
+struct content *scratch_file_open(struct content_settings settings)
+{
+    struct stat status;
+    int fd = openat(vault_root_fd(settings.vault), STORED_NAME, O_RDWR | O_CREAT, 0600);
+    assert_int_equal(fstat(fd, &status), 0);
+    struct content *opened = content_new(&settings, fd, (uint64_t)status.st_size);
+    assert_non_null(opened);
+    return opened;
+}
+
+void scratch_file_delete(struct vault *vault)
+{
+    (void)unlinkat(vault_root_fd(vault), STORED_NAME, 0);
+}
+
+void scratch_file_write(struct content *content, uint8_t *model, size_t offset, size_t size)
+{
+    seeded_bytes(model + offset, size);
+    assert_int_equal(content_write(content, model + offset, size, offset), 0);
 }
 
 static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk)

@@ -1,6 +1,7 @@
 /* Cheap vaults for unit tests. Each call fails the test if it cannot do its job. */
 #pragma once
 
+#include "fs/vault/content/content.h"
 #include "fs/vault/keys/vault.h"
 
 #define SCRATCH_PASSPHRASE "scratch"
@@ -16,5 +17,12 @@ struct vault *scratch_vault_of_format(size_t name_max, unsigned format);
 /* Opens it a second time, with a write key. End that with vault_close(). */
 struct vault *scratch_vault_write_only(struct vault *vault);
 
-/* Closes it and deletes its folder. */
+/* The vault's one stored file, made if it is missing. End it with content_free(). */
+struct content *scratch_file_open(struct content_settings settings);
+void scratch_file_delete(struct vault *vault);
+
+/* Writes seeded bytes to one range of the file and of a plain model of it. */
+void scratch_file_write(struct content *content, uint8_t *model, size_t offset, size_t size);
+
+/* Closes the vault and deletes its folder. */
 void scratch_vault_delete(struct vault *vault);

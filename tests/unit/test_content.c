@@ -24,7 +24,6 @@
 
 #define B BLOCK_PLAIN_SIZE
 #define MODEL_SIZE ((size_t)3 << 20)
-#define STORED_NAME "stored"
 
 static struct vault *vault;
 static struct content *content;
@@ -32,26 +31,16 @@ static uint8_t model[MODEL_SIZE];
 static size_t model_size;
 static uint8_t buffer[MODEL_SIZE];
 
-static struct content *open_with(struct content_settings settings)
-{
-    struct stat status;
-    int fd = openat(vault_root_fd(vault), STORED_NAME, O_RDWR | O_CREAT, 0600);
-    assert_int_equal(fstat(fd, &status), 0);
-    struct content *opened = content_new(&settings, fd, (uint64_t)status.st_size);
-    assert_non_null(opened);
-    return opened;
-}
-
 static void reopen(void)
 {
     content_free(content);
-    content = open_with((struct content_settings){.vault = vault});
+    content = scratch_file_open((struct content_settings){.vault = vault});
 }
 
 static int start_empty(void **state)
 {
     (void)state;
-    (void)unlinkat(vault_root_fd(vault), STORED_NAME, 0);
+    scratch_file_delete(vault);
     reopen();
     memset(model, 0, sizeof model);
     model_size = 0;
@@ -72,8 +61,7 @@ static bool has_sparse_flag(void)
 
 static void write_both(size_t offset, size_t size)
 {
-    seeded_bytes(model + offset, size);
-    assert_int_equal(content_write(content, model + offset, size, offset), 0);
+    scratch_file_write(content, model, offset, size);
     if (size > 0)
         model_size = MAX(model_size, offset + size);
 }
@@ -150,7 +138,7 @@ static void random_step(size_t span, bool shared)
         allocate_both(modes[seeded_below(ARRAY_LENGTH(modes))], offset, size + 1);
     } else if (choice < 27) {
         content_free(content);
-        content = open_with((struct content_settings){.vault = vault, .shared = shared});
+        content = scratch_file_open((struct content_settings){.vault = vault, .shared = shared});
     } else if (choice < 30) {
         assert_seeks_as_model(offset);
     } else {
@@ -264,9 +252,8 @@ static void an_append_keeps_what_another_wrote_since_the_last(void **state)
 {
     (void)state;
     write_both(0, 100);
-    struct content *other = open_with((struct content_settings){.vault = vault});
-    seeded_bytes(model + 20, 30);
-    assert_int_equal(content_write(other, model + 20, 30, 20), 0);
+    struct content *other = scratch_file_open((struct content_settings){.vault = vault});
+    scratch_file_write(other, model, 20, 30);
     content_free(other);
     write_both(100, 10);
     assert_whole();
@@ -374,7 +361,7 @@ static void a_write_key_reads_only_what_it_has_keys_for(void **state)
         struct content_settings settings = {.vault = write_only, .kept_keys = keeps ? kept : NULL};
         start_empty(state);
         content_free(content);
-        content = open_with(settings);
+        content = scratch_file_open(settings);
         write_both(2 * B, 10);
         assert_whole();
         content_forget_keys(content);
@@ -421,7 +408,7 @@ static void parallel_writers_damage_nothing(void **state)
         model_size = (size_t)STRIPES * STRIPE;
         seeded_bytes(model, model_size);
         for (size_t i = 0; i < WRITERS; i++) {
-            writers[i] = (struct writer){.content = shared ? open_with(settings) : content,
+            writers[i] = (struct writer){.content = shared ? scratch_file_open(settings) : content,
                                          .first_stripe = i};
             assert_int_equal(pthread_create(&writers[i].thread, NULL, write_stripes, &writers[i]),
                              0);

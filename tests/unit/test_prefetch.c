@@ -6,7 +6,6 @@
 
 #include <cmocka.h>
 
-#include <fcntl.h>
 #include <string.h>
 #include <sys/param.h>
 #include <unistd.h>
@@ -16,7 +15,6 @@
 #include "fs/vault/content/layout.h"
 #include "fs/vault/content/prefetch.h"
 #include "tests/unit/scratch_vault.h"
-#include "tests/unit/seeded.h"
 
 #define PIECE PREFETCH_PIECE_SIZE
 #define PIECES ((size_t)40)
@@ -30,22 +28,6 @@ static struct thread_pool *pool;
 static struct content *content;
 static struct prefetch prefetch;
 static uint8_t model[FILE_SIZE];
-
-static struct content *open_stored(struct thread_pool *helpers)
-{
-    int fd = openat(vault_root_fd(vault), "stored", O_RDWR | O_CREAT, 0600);
-    struct content *opened =
-        content_new(&(struct content_settings){.vault = vault, .pool = helpers}, fd,
-                    (uint64_t)lseek(fd, 0, SEEK_END));
-    assert_non_null(opened);
-    return opened;
-}
-
-static void write_both(struct content *through, size_t offset, size_t size)
-{
-    seeded_bytes(model + offset, size);
-    assert_int_equal(content_write(through, model + offset, size, offset), 0);
-}
 
 static void compare_with_model(void *offset_pointer, const struct iovec *parts, unsigned count)
 {
@@ -78,8 +60,8 @@ static void what_several_threads_sealed_one_thread_opens(void **state)
 {
     (void)state;
     static uint8_t bytes[FILE_SIZE];
-    write_both(content, 5, 9 * PIECE + 77);
-    struct content *alone = open_stored(NULL);
+    scratch_file_write(content, model, 5, 9 * PIECE + 77);
+    struct content *alone = scratch_file_open((struct content_settings){.vault = vault});
     assert_int_equal(content_read(alone, bytes, sizeof bytes, 0), FILE_SIZE);
     assert_true(memcmp(bytes, model, FILE_SIZE) == 0);
     content_free(alone);
@@ -115,19 +97,19 @@ static void our_own_writes_are_never_missed(void **state)
     (void)state;
     for (size_t at = 0; at + WARM_PIECES + 1 < PIECES; at += WARM_PIECES) {
         assert_true(read_pieces(&prefetch, at, at + WARM_PIECES) > 0);
-        write_both(content, (at + WARM_PIECES) * PIECE + 10, PIECE);
+        scratch_file_write(content, model, (at + WARM_PIECES) * PIECE + 10, PIECE);
     }
 }
 
 static void the_writes_of_others_are_never_missed(void **state)
 {
     (void)state;
-    struct content *other = open_stored(NULL);
+    struct content *other = scratch_file_open((struct content_settings){.vault = vault});
     for (size_t at = 0; at + WARM_PIECES + 1 < PIECES; at += WARM_PIECES) {
         assert_true(read_pieces(&prefetch, at, at + WARM_PIECES) > 0);
         /* The store's clock must tick. */
         sleep_milliseconds(20);
-        write_both(other, (at + WARM_PIECES) * PIECE + 10, PIECE);
+        scratch_file_write(other, model, (at + WARM_PIECES) * PIECE + 10, PIECE);
     }
     content_free(other);
 }
@@ -163,9 +145,9 @@ static void only_four_readers_at_once_get_memory(void **state)
 static int make_file(void **state)
 {
     (void)state;
-    (void)unlinkat(vault_root_fd(vault), "stored", 0);
-    content = open_stored(pool);
-    write_both(content, 0, FILE_SIZE);
+    scratch_file_delete(vault);
+    content = scratch_file_open((struct content_settings){.vault = vault, .pool = pool});
+    scratch_file_write(content, model, 0, FILE_SIZE);
     prefetch_init(&prefetch, content);
     return 0;
 }
