@@ -11,6 +11,9 @@
 /* The kernel sends nothing else until its INIT request has been answered. */
 static atomic_bool answers_init;
 
+/* libfuse 3.14 has a flag for it, but does not pass that on. */
+static atomic_bool offers_parallel_lookups;
+
 /* FUSE_DIRECT_IO_ALLOW_MMAP, as a bit of flags2. <linux/fuse.h> has it from Linux 6.6 on. */
 #define ALLOW_MMAP (1U << 4)
 static atomic_bool maps_uncached;
@@ -62,9 +65,11 @@ static ssize_t read_request(int fd, void *buffer, size_t size, void *context)
     if (count >= (ssize_t)(sizeof *header + offsetof(struct fuse_init_in, flags2)) &&
         header->opcode == FUSE_INIT && (init->flags & FUSE_HANDLE_KILLPRIV_V2))
         answers_init = true;
-    if (header->opcode == FUSE_INIT)
+    if (header->opcode == FUSE_INIT) {
+        offers_parallel_lookups = answers_init && (init->flags & FUSE_PARALLEL_DIROPS);
         maps_uncached = maps_uncached && answers_init && (init->flags & FUSE_INIT_EXT) &&
                         (init->flags2 & ALLOW_MMAP);
+    }
     return count;
 }
 
@@ -74,6 +79,8 @@ static ssize_t write_reply(int fd, struct iovec *parts, int count, void *context
     if (answers_init && count == 2 && parts[1].iov_len >= sizeof(struct fuse_init_out)) {
         struct fuse_init_out *init = parts[1].iov_base;
         init->flags |= FUSE_HANDLE_KILLPRIV_V2;
+        if (offers_parallel_lookups)
+            init->flags |= FUSE_PARALLEL_DIROPS;
         if (maps_uncached) {
             init->flags |= FUSE_INIT_EXT;
             init->flags2 |= ALLOW_MMAP;

@@ -6,9 +6,9 @@
 
 /* Makes the session announce FUSE_HANDLE_KILLPRIV_V2, for which libfuse 3.14 has no flag. Without
  * it the kernel asks for security.capability before every write(). It obliges us to drop set-ID
- * bits ourselves. It also passes FUSE_TMPFILE, which libfuse knows only from 3.17 on, to the create
- * operation: the two have one layout, and O_TMPFILE among the flags tells them apart. Call after
- * mounting. */
+ * bits ourselves. It lets lookups in one directory run side by side. It also passes FUSE_TMPFILE,
+ * which libfuse knows only from 3.17 on, to the create operation: the two have one layout, and
+ * O_TMPFILE among the flags tells them apart. Call after mounting. */
 bool channel_install(struct fuse_session *session, bool maps_uncached_files);
 
 /* Whether files that bypass the kernel's cache can still be mapped, as channel_install() asked.

@@ -105,8 +105,12 @@ sys.exit(command.wait())' "$@"
     done
 }
 
+waits_for_daemon() {
+    [[ $(<"/proc/$1/wchan") == request_wait_answer ]]
+}
+
 waits_for_lock() {
-    [[ $(<"/proc/$1/wchan") == request_wait_answer && $(find "/proc/$1/fd" -lname "$MNT/file") ]]
+    waits_for_daemon "$1" && [[ $(find "/proc/$1/fd" -lname "$MNT/file") ]]
 }
 
 @test "a program that waits for a lock when the mount ends gets a real error" {
@@ -203,4 +207,24 @@ for name, access in ("only", os.O_WRONLY), ("both", os.O_RDWR):
     # Before Linux 6.5 there is no cachestat(), and only the content can be checked.
     ((status == 77)) || assert_equal "$status ${lines[*]}" '0 only little both much'
     cmp source "$MNT/only"
+}
+
+@test "a lookup does not wait for another in its directory" {
+    make_vault
+    mount_vault
+    touch "$MNT"/{one,two}
+    remount_vault
+    # With the directory's attributes cached, the lookups are the first requests.
+    stat "$MNT" >/dev/null
+    kill -STOP "$MOUNT_PID"
+    local name lookups=() waiting=0
+    for name in one two; do
+        in_background test -e "$MNT/$name"
+        lookups+=("$BACKGROUND_PID")
+        wait_until waits_for_daemon "$BACKGROUND_PID" && waiting=$((waiting + 1))
+    done
+    kill -CONT "$MOUNT_PID"
+    wait "${lookups[0]}"
+    wait "${lookups[1]}"
+    assert_equal "$waiting" 2
 }
