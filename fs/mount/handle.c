@@ -24,7 +24,7 @@
 static int open_by_name(struct mount *mount, struct node *node, int access, struct stat *status)
 {
     struct location location;
-    int result = locate_named_or_held(mount, &location, node);
+    int result = locate_by_name(mount, &location, node, NULL);
     if (result < 0)
         return result;
     AUTO_CLOSE int fd = backing_open_file(location.place, access, status);
@@ -34,15 +34,26 @@ static int open_by_name(struct mount *mount, struct node *node, int access, stru
     return node_matches(&mount->nodes, node, status) ? take_descriptor(&fd) : -ESTALE;
 }
 
+/* The name can be given to another file at any moment, even after it was checked. */
+static int open_named_or_held(struct mount *mount, struct node *node, int access,
+                              struct stat *status)
+{
+    int fd = open_by_name(mount, node, access, status);
+    if (fd != -ESTALE)
+        return fd;
+    AUTO_CLOSE int held = retries_descriptor(&mount->nodes.retries, node);
+    return held < 0 ? held : backing_open_file((struct place){held, NULL}, access, status);
+}
+
 static int attach(struct mount *mount, struct handle *handle, int *created_fd, struct stat *status)
 {
     bool created = *created_fd >= 0;
     int result = created ? errno_result(fstat(*created_fd, status)) : 0;
     if (result < 0)
         return result;
-    int fd = created
-                 ? take_descriptor(created_fd)
-                 : open_by_name(mount, handle->node, handle->writes ? O_RDWR : O_RDONLY, status);
+    int fd = created ? take_descriptor(created_fd)
+                     : open_named_or_held(mount, handle->node, handle->writes ? O_RDWR : O_RDONLY,
+                                          status);
     if (fd < 0)
         return fd;
     struct content *content = content_new(&mount->content, fd, (uint64_t)status->st_size);

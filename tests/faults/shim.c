@@ -2,8 +2,9 @@
  *
  * PCAFS_QUIRKS holds words: no-fallocate, no-locks, no-xattrs, no-getxattrat, no-links,
  * no-directory-sync, no-sync, no-rename-flags, short-names, interrupted, colliding-inodes,
- * unstable-inodes, folds-names, cuts-names, hides-names, only-appends. PCAFS_FAULT_PLAN names a
- * file that holds a struct plan, which the test changes as it goes. */
+ * unstable-inodes, folds-names, cuts-names, hides-names, only-appends, slow-opens.
+ *
+ * PCAFS_FAULT_PLAN names a file that holds a struct plan, which the test changes as it goes. */
 #include <ctype.h>
 #include <dirent.h>
 #include <dlfcn.h>
@@ -117,6 +118,8 @@ int openat64(int fd, const char *path, int flags, ...)
     if (refuses((flags & O_TMPFILE) == O_TMPFILE && has("no-links"), EOPNOTSUPP) ||
         (flags & O_CREAT ? cannot_make(path) : fails(false)))
         return -1;
+    if (has("slow-opens"))
+        usleep(500);
     return NEXT(openat64)(fd, path, flags, mode);
 }
 

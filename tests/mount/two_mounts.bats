@@ -122,3 +122,14 @@ holds() {
     wait_until holds two/file $'first\nsecond\nthird'
     assert_fsck_clean
 }
+
+@test "a file that the other mount keeps replacing opens, however slow the store is to open it" {
+    mount_vault "$VAULT" one
+    use_shim PCAFS_QUIRKS=slow-opens
+    for mode in writeback nowriteback; do
+        mkdir "one/$mode"
+        mount_vault "$VAULT" two -o "$mode"
+        assert_prints_nothing "$BATS_TEST_DIRNAME/../posix/races.py" replace {one,two}/"$mode"
+        unmount_vault two
+    done
+}
