@@ -17,8 +17,8 @@
  *   3. A worker called by the watcher, a thread that sees no request arrive for a whole tick.
  *
  * A worker that finishes and finds the role taken becomes idle, or ends if enough others are idle.
- * But once several callers have queued, there is a crowd, until one has had the mount to itself for
- * a while. In a crowd one worker for each core goes on listening, so that none has to call another.
+ * But while several callers keep queueing, there is a crowd. One worker for each core then goes on
+ * listening, so that none has to call another.
  *
  * The watcher sleeps once a tick has passed with a listener and no request, and the next request
  * wakes it. So an idle mount uses no processor time.
@@ -59,8 +59,8 @@
  * have its next request ready by the time our reply returns. */
 #define BACKLOG_TURNS 8
 
-/* A crowd is over after this many requests in a row from one caller. */
-#define LONE_REQUESTS 32
+/* A crowd is over after this many requests in a row without such a turn. */
+#define CALM_REQUESTS 32
 
 #define SPIN_PENALTY_MAX 1023U
 
@@ -113,7 +113,7 @@ struct loop {
     uint64_t received;
     uint32_t last_caller;
     unsigned turns_without_wait;
-    unsigned lone_requests;
+    unsigned calm_requests;
     bool has_crowd;
 
     pthread_t watcher;
@@ -252,15 +252,14 @@ static void note_caller(struct loop *loop, uint32_t caller, bool has_waited)
         loop->turns_without_wait = 0;
     if (caller == 0)
         return;
-    if (caller != loop->last_caller) {
-        loop->last_caller = caller;
-        loop->lone_requests = 0;
-        loop->turns_without_wait += !has_waited;
-        loop->has_crowd |= loop->turns_without_wait >= BACKLOG_TURNS;
-    } else if (++loop->lone_requests == LONE_REQUESTS) {
+    if (caller != loop->last_caller && !has_waited) {
+        loop->calm_requests = 0;
+        loop->has_crowd |= ++loop->turns_without_wait >= BACKLOG_TURNS;
+    } else if (++loop->calm_requests == CALM_REQUESTS) {
         loop->turns_without_wait = 0;
         loop->has_crowd = false;
     }
+    loop->last_caller = caller;
 }
 
 /* Needs the lock. Passes on the listener's role, or leaves it vacant for a short while. */
