@@ -202,14 +202,6 @@ static int register_handle(struct mount *mount, struct handle *handle, int *crea
     return 0;
 }
 
-bool handle_is_alone(const struct handle *handle)
-{
-    pthread_mutex_lock(&handle->open->lock);
-    bool is_alone = LIST_FIRST(&handle->open->handles) == handle && !LIST_NEXT(handle, of_file);
-    pthread_mutex_unlock(&handle->open->lock);
-    return is_alone;
-}
-
 bool handle_may_be_closing(const struct handle *handle)
 {
     int64_t flushed_at = handle->flushed_at;

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "fs/mount/open_file.h"
-#include "fs/mount/written_pages.h"
 #include "fs/vault/content/prefetch.h"
 
 struct handle {
@@ -16,7 +15,6 @@ struct handle {
     bool is_last_try;
     bool bypasses_cache;
     struct prefetch prefetch;
-    struct written_pages written_pages;
     /* For content_take_late_error(). */
     atomic_uint late_errors_seen;
     /* When close() was last called on it, or 0. */
@@ -30,9 +28,6 @@ struct handle {
 int handle_open(struct mount *mount, struct handle **opened, struct node *node, bool writes,
                 int created_fd, pid_t caller);
 void handle_close(struct mount *mount, struct handle *handle);
-
-/* Whether the file has no other handle. */
-bool handle_is_alone(const struct handle *handle);
 
 /* close() returns before the kernel releases the handle, so the caller's next request may arrive
  * first. A flush does not say whether it was for the last descriptor or for a duplicate, so this

@@ -9,19 +9,13 @@
 
 void drop_kernel_pages(struct mount *mount, struct node *node)
 {
-    drop_kernel_range(mount, node, (struct page_range){0});
-}
-
-void drop_kernel_range(struct mount *mount, struct node *node, struct page_range range)
-{
     if (!mount->loop)
         return;
     loop_begin_waiting(mount->loop);
     watchdog_start(mount->mount_point, mount->device);
     mount->page_drops++;
     if (!mount->drained)
-        (void)fuse_lowlevel_notify_inval_inode(mount->session, id_of(mount, node),
-                                               (off_t)range.offset, (off_t)range.size);
+        (void)fuse_lowlevel_notify_inval_inode(mount->session, id_of(mount, node), 0, 0);
     mount->page_drops--;
     loop_end_waiting(mount->loop);
 }

@@ -6,14 +6,6 @@
 /* Makes the kernel write out what it has cached of a file, and drop it. */
 void drop_kernel_pages(struct mount *mount, struct node *node);
 
-struct page_range {
-    uint64_t offset;
-    uint64_t size;
-};
-
-/* The same for the pages that a range touches. A size of 0 reaches to the end of the file. */
-void drop_kernel_range(struct mount *mount, struct node *node, struct page_range range);
-
 /* Makes the kernel ask for the attributes again. It does not wait. */
 void drop_kernel_attributes(struct mount *mount, struct node *node);
 

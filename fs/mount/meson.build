@@ -46,7 +46,6 @@ mount_sources = files(
   'unmount.c',
   'watchdog.c',
   'word_list.c',
-  'written_pages.c',
 )
 
 pcafs = executable('pcafs', mount_sources,

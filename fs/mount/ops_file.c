@@ -166,36 +166,6 @@ static int sync_handle(struct mount *mount, struct handle *handle, bool data_onl
     return result < 0 ? result : late;
 }
 
-/* A writer that can read may want its pages again. With -o writeback they are the kernel's to keep.
- */
-static bool leaves_idle_pages(const struct mount *mount, const struct handle *handle,
-                              const struct fuse_file_info *info)
-{
-    return !mount->writeback && !handle->bypasses_cache && !info->writepage &&
-           (info->flags & (O_ACCMODE | O_DIRECT)) == O_WRONLY;
-}
-
-/* Replies first, and drops the pages while the caller fills the next. */
-static void reply_written(fuse_req_t request, const struct fuse_file_info *info, uint64_t offset,
-                          size_t size)
-{
-    struct mount *mount = mount_of(request);
-    struct handle *handle = handle_of(info);
-    struct node *node = handle->node;
-    struct page_range idle = {0};
-    if (leaves_idle_pages(mount, handle, info))
-        idle = written_pages_add(&handle->written_pages, offset, size);
-    if (idle.size == 0 || !handle_is_alone(handle)) {
-        fuse_reply_write(request, size);
-        return;
-    }
-    /* Once the reply is out, the file may be closed and forgotten at any moment. */
-    node_hold(&mount->nodes, node);
-    fuse_reply_write(request, size);
-    drop_kernel_range(mount, node, idle);
-    node_release(&mount->nodes, node, 1);
-}
-
 static void op_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t size, off_t offset,
                      struct fuse_file_info *info)
 {
@@ -220,7 +190,7 @@ static void op_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t
         open_file_expect_at_least(open, (uint64_t)offset + size);
     mount->writes_served++;
     if (result == 0) {
-        reply_written(request, info, (uint64_t)offset, size);
+        fuse_reply_write(request, size);
         return;
     }
     /* The failure is logged, because the program learns of it only from fsync() or close(), and may

@@ -188,27 +188,6 @@ cached_at_open() {
     ((bytes >= 64 << 20 && bytes <= (64 << 20) * 101 / 100))
 }
 
-@test "a long write leaves little in the kernel's cache, unless its writer can read" {
-    make_vault
-    mount_vault
-    head -c 20000000 /dev/urandom >source
-    run /usr/bin/python3 -c 'import ctypes, os, sys
-CACHESTAT = 451
-data = open("source", "rb").read()
-for name, access in ("only", os.O_WRONLY), ("both", os.O_RDWR):
-    fd = os.open("mnt/" + name, access | os.O_CREAT)
-    for at in range(0, len(data), 100001):
-        os.write(fd, data[at:at + 100001])
-    whole, counts = (ctypes.c_uint64 * 2)(), (ctypes.c_uint64 * 5)()
-    if ctypes.CDLL(None).syscall(CACHESTAT, fd, whole, counts, 0) < 0:
-        sys.exit(77)
-    cached = counts[0] * os.sysconf("SC_PAGE_SIZE")
-    print(name, "little" if cached < len(data) / 4 else "much")'
-    # Before Linux 6.5 there is no cachestat(), and only the content can be checked.
-    ((status == 77)) || assert_equal "$status ${lines[*]}" '0 only little both much'
-    cmp source "$MNT/only"
-}
-
 @test "a lookup does not wait for another in its directory" {
     make_vault
     mount_vault
