@@ -58,6 +58,7 @@ static int attach(struct mount *mount, struct handle *handle, int *created_fd, s
         return fd;
     struct content *content = content_new(&mount->content, fd, (uint64_t)status->st_size);
     handle->open->is_writable = created || handle->writes;
+    handle->open->has_dropped_capability = created;
     pthread_mutex_lock(&mount->nodes.lock);
     handle->open->content = content;
     pthread_mutex_unlock(&mount->nodes.lock);

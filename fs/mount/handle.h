@@ -14,6 +14,8 @@ struct handle {
     /* The kernel has looked the file up again after an ESTALE, and will not do so once more. */
     bool is_last_try;
     bool bypasses_cache;
+    /* It does so although other handles use the cache. See uncached.h. */
+    bool is_admitted_uncached;
     struct prefetch prefetch;
     /* For content_take_late_error(). */
     atomic_uint late_errors_seen;

@@ -6,6 +6,16 @@
 /* Makes the kernel write out what it has cached of a file, and drop it. */
 void drop_kernel_pages(struct mount *mount, struct node *node);
 
+/* The same for the pages that a range touches. A size of 0 reaches to the end of the file. */
+void drop_kernel_range(struct mount *mount, struct node *node, uint64_t offset, uint64_t size);
+
+/* Whether dropping a page also waits for a write of it that was already under way. Before Linux
+ * 6.16 the kernel wrote out a copy, and took the page itself to be done. */
+bool kernel_pages_drop_awaits_writes(void);
+
+/* Puts a byte into the kernel's cache. If it is past the size that the kernel has, that grows. */
+void store_kernel_byte(struct mount *mount, struct node *node, uint64_t offset, char byte);
+
 /* Makes the kernel ask for the attributes again. It does not wait. */
 void drop_kernel_attributes(struct mount *mount, struct node *node);
 

@@ -43,6 +43,7 @@ mount_sources = files(
   'shutdown.c',
   'status_server.c',
   'store.c',
+  'uncached.c',
   'unmount.c',
   'watchdog.c',
   'word_list.c',

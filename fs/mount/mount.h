@@ -47,7 +47,7 @@ struct mount {
     /* Set on the way out. From then on, writes are refused rather than cached. */
     atomic_bool closing;
     atomic_uint_fast64_t writes_served;
-    /* Calls of drop_kernel_pages() under way. Each needs the loop to go on serving. */
+    /* Notifications about pages that are under way. Each needs the loop to go on serving. */
     atomic_uint page_drops;
     /* Set once the kernel's cache is empty for good. */
     atomic_bool drained;

@@ -34,6 +34,7 @@ void open_file_put(struct mount *mount, struct node *node, struct open_file *ope
         close(open->former_fd);
     }
     content_free(open->content);
+    uncached_destroy(&open->uncached);
     pthread_mutex_destroy(&open->lock);
     free(open);
 }
@@ -44,6 +45,7 @@ struct open_file *open_file_get(struct mount *mount, struct node *node)
     if (!node->open && (node->open = calloc(1, sizeof *node->open))) {
         pthread_mutex_init(&node->open->lock, NULL);
         node->open->former_fd = -1;
+        uncached_init(&node->open->uncached);
     }
     struct open_file *open = node->open;
     if (open)

@@ -4,6 +4,7 @@
 #include <sys/queue.h>
 
 #include "fs/mount/mount.h"
+#include "fs/mount/uncached.h"
 #include "fs/store/draft_file.h"
 
 /* What is to take an open file's place. See replacement.h. */
@@ -35,6 +36,7 @@ struct open_file {
     /* Saves asking the store at every write. */
     atomic_bool has_dropped_capability;
     atomic_bool write_failed;
+    struct uncached uncached;
 };
 
 /* The node's open file with one more user, made if it has none. NULL if memory runs out. */

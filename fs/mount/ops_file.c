@@ -72,7 +72,9 @@ int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info
     }
     info->fh = (uintptr_t)handle;
     info->keep_cache = handle->keeps_cache && !mount->content.shared;
-    info->direct_io |= mount->content.shared && bypasses_cache_when_shared(info->flags);
+    handle->is_admitted_uncached = uncached_admit(mount, handle, info->flags) && !info->direct_io;
+    info->direct_io |= handle->is_admitted_uncached ||
+                       (mount->content.shared && bypasses_cache_when_shared(info->flags));
     handle->bypasses_cache = info->direct_io;
     /* A new file's blocks do not wait in the log, so close() has nothing to store or to report. */
     info->noflush = !tracks_closing(mount) && (!writes || created);
@@ -149,11 +151,22 @@ static void op_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset
 static uint64_t offset_of_write(const struct mount *mount, const struct handle *handle,
                                 const struct fuse_file_info *info, uint64_t offset)
 {
-    if (info->writepage || !(info->flags & O_APPEND) || mount->writeback)
+    if (!(info->flags & O_APPEND) || mount->writeback)
         return offset;
     if (handle->node->size_may_lag && offset == content_size(handle->open->content))
         handle->node->size_may_lag = false;
     return mount->content.shared || handle->node->size_may_lag ? CONTENT_APPEND : offset;
+}
+
+static int write_bytes(struct mount *mount, const struct fuse_file_info *info, const char *data,
+                       size_t size, uint64_t offset)
+{
+    struct handle *handle = handle_of(info);
+    if (info->writepage)
+        return uncached_store_pages(mount, handle, data, size, offset);
+    offset = offset_of_write(mount, handle, info, offset);
+    return handle->is_admitted_uncached ? uncached_write(mount, handle, data, size, offset)
+                                        : file_change_write(mount, handle, data, size, offset);
 }
 
 static int sync_handle(struct mount *mount, struct handle *handle, bool data_only)
@@ -180,8 +193,7 @@ static void op_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t
     int result =
         info->writepage ? 0 : drop_set_id_bits(request, handle->node, content_fd(open->content));
     if (result == 0)
-        result = file_change_write(mount, handle, data, size,
-                                   offset_of_write(mount, handle, info, (uint64_t)offset));
+        result = write_bytes(mount, info, data, size, (uint64_t)offset);
     /* On all other paths the kernel sends a request to sync. Its flags include RWF_DSYNC and
      * -o sync. */
     if (result == 0 && handle->bypasses_cache && !info->writepage && (info->flags & O_DSYNC))

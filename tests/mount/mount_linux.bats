@@ -59,6 +59,15 @@ load ../lib/mounted
     done
 }
 
+@test "a new file's writes reach those who read or map it meanwhile, and none is lost" {
+    make_vault
+    mount_vault
+    assert_prints_nothing "$POSIX/races.py" mapped "$MNT"
+    assert_prints_nothing "$POSIX/races.py" followed "$MNT"
+    unmount_vault
+    assert_vault_is_sound
+}
+
 @test "change times are the same after a remount" {
     make_vault
     mount_vault

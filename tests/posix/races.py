@@ -1,6 +1,6 @@
 #!/usr/bin/python3
 """Usage: races.py replace|grow WRITER-FOLDER READER-FOLDER
-       races.py direct FOLDER
+       races.py direct|mapped|followed FOLDER
 
 One process changes a file a fixed number of times while others use it. Prints what went wrong, and
 how often. The two folders are one directory, through one mount or two.
@@ -12,6 +12,7 @@ import errno
 import mmap
 import os
 import platform
+import random
 import struct
 import sys
 
@@ -113,4 +114,53 @@ def direct(folder):
     race(change, reading)
 
 
-{"replace": replace, "grow": grow, "direct": direct}[sys.argv[1]](*sys.argv[2:])
+def mapped(folder):
+    """A new file's writer fills a page byte by byte, inside the file or at its end, while others
+    change the page's first byte through a mapping. No write is lost."""
+    def fill(path, size_at_start):
+        fd = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL)
+        os.ftruncate(fd, size_at_start)
+        other = os.open(path, os.O_RDWR)
+        page = mmap.mmap(other, 1)
+
+        def change():
+            for offset in range(1, mmap.PAGESIZE):
+                assert os.pwrite(fd, b"w", offset) == 1
+
+        def storing():
+            page[0] = ord("m")
+            if random.random() < 0.3:
+                page.flush()
+            return True
+
+        storing()
+        race(change, storing)
+        page.close()
+        os.fsync(other)
+        os.posix_fadvise(other, 0, 0, os.POSIX_FADV_DONTNEED)
+        found = get(path)
+        if found != b"m" + b"w" * (mmap.PAGESIZE - 1):
+            print(f"{path}: {found.count(0)} of {len(found)} bytes are lost")
+
+    fill(f"{folder}/inside", mmap.PAGESIZE)
+    fill(f"{folder}/end", 1)
+
+
+def followed(folder):
+    """Those who read the end of a new file while it grows see only what was written."""
+    fd = os.open(f"{folder}/log", os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND)
+    reader = os.open(f"{folder}/log", os.O_RDONLY)
+
+    def change():
+        for count in range(1, 30 * ROUNDS):
+            os.write(fd, b"x" * 10)
+            assert os.pread(reader, 20, 10 * count - 10) == b"x" * 10
+
+    def reading():
+        return 0 not in os.pread(reader, 4096, max(os.fstat(reader).st_size - 100, 0))
+
+    race(change, reading)
+
+
+CASES = {case.__name__: case for case in (replace, grow, direct, mapped, followed)}
+CASES[sys.argv[1]](*sys.argv[2:])
