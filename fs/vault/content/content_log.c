@@ -10,6 +10,7 @@
 #include "fs/store/backing.h"
 #include "fs/store/durability.h"
 #include "fs/util/clock.h"
+#include "fs/vault/content/sealing.h"
 
 /* Where the store does not say what is on the disk, new bytes count as cached for this long. */
 #define CACHED_MILLISECONDS 1000
@@ -185,18 +186,27 @@ static void undo_growth(struct content *content, const struct growth *growth,
     }
 }
 
+/* Without the record, a crash is only more likely to be reported as damage. */
+static bool record_new_growth(struct content *content, const struct growth *growth)
+{
+    return content->settings.log &&
+           (content->had_bytes || content->logged || block_run_end(growth->run) > RECORDED_SIZE) &&
+           log_change(content, log_new_growth, growth) == 0;
+}
+
 static int grow_from_last_block(struct content *content, const struct growth *growth,
-                                struct block_run old_end)
+                                struct block_run old_end, struct sealing *sealing)
 {
     bool is_logged = !needs_no_log(content, old_end.first);
+    /* Between two parts the file has no last block, which only the record excuses. */
+    bool streams = !is_logged && record_new_growth(content, growth) && content->stored_size > 0;
+    if (!streams && !sealing_finish(sealing))
+        return -EIO;
     int result = is_logged ? log_change(content, log_growth, growth) : 0;
     if (result < 0)
         return result;
-    /* Without the record, a crash is only more likely to be reported as damage. */
-    if (!is_logged && content->settings.log &&
-        (content->had_bytes || content->logged || block_run_end(growth->run) > RECORDED_SIZE))
-        (void)log_change(content, log_new_growth, growth);
-    result = content_store_growth(content, growth);
+    result = streams ? content_stream_growth(content, growth, sealing)
+                     : content_store_growth(content, growth);
     bool is_restored = result < 0 && content_store_old_end(content, old_end);
     if (is_logged)
         logged_file_end_growth(content->logged, growth, result == 0);
@@ -205,13 +215,16 @@ static int grow_from_last_block(struct content *content, const struct growth *gr
     return result;
 }
 
-int content_grow(struct content *content, struct growth growth, struct block_run old_end)
+int content_grow(struct content *content, struct growth growth, struct block_run old_end,
+                 struct sealing *sealing)
 {
     size_t inner_count = old_end.first - MIN(old_end.first, growth.run.first);
+    if (inner_count > 0 && !sealing_finish(sealing))
+        return -EIO;
     int result =
         inner_count > 0 ? content_rewrite(content, block_run_part(growth.run, 0, inner_count)) : 0;
     growth.run = block_run_part(growth.run, inner_count, SIZE_MAX);
-    return result < 0 ? result : grow_from_last_block(content, &growth, old_end);
+    return result < 0 ? result : grow_from_last_block(content, &growth, old_end, sealing);
 }
 
 static int log_shrink(struct content *content, const void *last)

@@ -12,6 +12,11 @@
 
 #define SPARE_CIPHERS 4
 
+/* A longer write is made in several changes. */
+#define CHUNK_BLOCKS ((size_t)256)
+
+struct sealing;
+
 /* Whether the header may be written under. Only content_keys.c looks inside. */
 struct write_guard {
     /* The header that the file had when it was opened for writing, or that we made. */
@@ -102,18 +107,6 @@ void content_end(struct content *content);
 int content_read_block(struct content *content, struct block_cipher *cipher,
                        uint8_t plain[BLOCK_PLAIN_SIZE], uint64_t index);
 
-/* content_seal.c. Neither needs a lock. A run has at most CHUNK_BLOCKS blocks, all whole. */
-#define CHUNK_BLOCKS ((size_t)256)
-struct plain_run {
-    uint64_t first;
-    const uint8_t *bytes;
-    size_t count;
-};
-bool content_seal_block(struct block_cipher *cipher, uint8_t *stored, const uint8_t *plain,
-                        size_t size, uint64_t index);
-bool content_seal_on_all_cores(struct content *content, struct borrowed_cipher borrowed,
-                               uint8_t *stored, struct plain_run run);
-
 /* content_tail.c. All need the exclusive lock. `last` is a last block as it is stored; to be
  * opened, it must be that of the file now. */
 void content_remember_tail(struct content *content, struct block_run last, const uint8_t *plain);
@@ -146,8 +139,9 @@ void content_end_newness(struct content *content);
 
 int content_rewrite(struct content *content, struct block_run run);
 /* old_end is the last block as it is stored. The bytes of a run from block 0 have room for a
- * header in front of them. */
-int content_grow(struct content *content, struct growth growth, struct block_run old_end);
+ * header in front of them. Some of its blocks may still be under way in the sealing. */
+int content_grow(struct content *content, struct growth growth, struct block_run old_end,
+                 struct sealing *sealing);
 int content_shrink(struct content *content, struct block_run last);
 int content_empty(struct content *content);
 int content_begin_punching(struct content *content, struct block_range range);
@@ -158,6 +152,9 @@ int content_secure_filled_holes(struct content *content);
  * written, or has the size 0. */
 int content_store_blocks(struct content *content, struct block_run run, struct block_run *torn);
 int content_store_growth(struct content *content, const struct growth *growth);
+/* The same, a part at a time as the sealing goes on, for a file that has its header. */
+int content_stream_growth(struct content *content, const struct growth *growth,
+                          struct sealing *sealing);
 int content_store_shrink(struct content *content, struct block_run last, bool *is_torn);
 /* After a growth that failed. False if the store does not take the old end back. */
 bool content_store_old_end(struct content *content, struct block_run last);

@@ -6,6 +6,10 @@
 #include <unistd.h>
 
 #include "fs/store/backing.h"
+#include "fs/vault/content/sealing.h"
+
+/* Smaller parts cost more in system calls than their earlier start gains. */
+#define STREAMED_BLOCKS_MIN 24
 
 /* A full disk stops a write where a hole begins, which may be inside a block. That block read as
  * zeros before, and must again. */
@@ -65,6 +69,22 @@ static int store_new_end(struct content *content, struct block_run run)
 int content_store_growth(struct content *content, const struct growth *growth)
 {
     int result = store_new_end(content, growth->run);
+    return result < 0 ? result : write_run(content, growth->old_last);
+}
+
+int content_stream_growth(struct content *content, const struct growth *growth,
+                          struct sealing *sealing)
+{
+    struct block_run torn;
+    int result = 0;
+    for (struct block_run rest = growth->run; rest.size > 0 && result == 0;) {
+        uint64_t end = sealing_await(sealing, rest.first + STREAMED_BLOCKS_MIN);
+        if (end == 0)
+            return -EIO;
+        size_t count = MIN(end - rest.first, block_run_count(rest));
+        result = content_store_blocks(content, block_run_part(rest, 0, count), &torn);
+        rest = block_run_part(rest, count, SIZE_MAX);
+    }
     return result < 0 ? result : write_run(content, growth->old_last);
 }
 

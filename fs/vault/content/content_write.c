@@ -7,6 +7,7 @@
 
 #include "crypto/base/secret.h"
 #include "fs/util/scratch.h"
+#include "fs/vault/content/sealing.h"
 
 #define CHUNK_SIZE (CHUNK_BLOCKS * BLOCK_PLAIN_SIZE)
 
@@ -50,16 +51,14 @@ static struct block_range covered_blocks(const struct change *change)
                                 MAX(first, (change->offset + change->size) / BLOCK_PLAIN_SIZE)};
 }
 
-static bool seal_covered(struct content *content, struct borrowed_cipher borrowed,
-                         const struct change *change)
+static struct plain_run covered_run(const struct change *change)
 {
     struct block_range range = covered_blocks(change);
     if (range.first == range.end)
-        return true;
-    struct plain_run run = {range.first,
-                            change->data + (range.first * BLOCK_PLAIN_SIZE - change->offset),
-                            range.end - range.first};
-    return content_seal_on_all_cores(content, borrowed, slot_of(change, range.first), run);
+        return (struct plain_run){0};
+    return (struct plain_run){range.first,
+                              change->data + (range.first * BLOCK_PLAIN_SIZE - change->offset),
+                              range.end - range.first, slot_of(change, range.first)};
 }
 
 /* Seals a block made of old bytes, new bytes and zeros. Returns its stored size. */
@@ -82,7 +81,7 @@ static ssize_t seal_merged(struct content *content, struct block_cipher *cipher,
     memset(plain + kept_size, 0, new_size - kept_size);
     if (from < to)
         memcpy(plain + (from - start), change->data + (from - change->offset), to - from);
-    if (result == 0 && !content_seal_block(cipher, stored, plain, new_size, index))
+    if (result == 0 && !seal_one_block(cipher, stored, plain, new_size, index))
         result = -EIO;
     if (result == 0 && grows(change) && new_size < BLOCK_PLAIN_SIZE)
         content_remember_tail(content, (struct block_run){index, stored, new_size + BLOCK_OVERHEAD},
@@ -100,20 +99,17 @@ static struct block_range changed_blocks(const struct change *change)
     return (struct block_range){change->offset / BLOCK_PLAIN_SIZE, end};
 }
 
-/* Returns the stored size of the changed blocks. */
-static ssize_t seal_change(struct content *content, struct borrowed_cipher borrowed,
-                           const struct change *change)
+/* Seals the changed blocks that data does not cover whole. Returns the stored size of all. */
+static ssize_t seal_edges(struct content *content, struct block_cipher *cipher,
+                          const struct change *change)
 {
-    if (!(change->sealed_ahead && change->epoch == borrowed.epoch) &&
-        !seal_covered(content, borrowed, change))
-        return -EIO;
     struct block_range covered = covered_blocks(change);
     struct block_range changed = changed_blocks(change);
     ssize_t total = 0;
     for (uint64_t index = changed.first; index < changed.end; index++) {
         ssize_t size = BLOCK_STORED_SIZE;
         if (index < covered.first || index >= covered.end)
-            size = seal_merged(content, borrowed.cipher, change, index, slot_of(change, index));
+            size = seal_merged(content, cipher, change, index, slot_of(change, index));
         if (size < 0)
             return size;
         total += size;
@@ -141,7 +137,8 @@ static int read_old_end(struct content *content, struct block_cipher *cipher, st
 /* The run may start past the last block. That block is then made whole, and what lies between is
  * a hole. */
 static int grow_across_gap(struct content *content, struct block_cipher *cipher,
-                           const struct change *change, struct block_run run)
+                           const struct change *change, struct block_run run,
+                           struct sealing *sealing)
 {
     struct block_run old_end = change->old_end;
     struct block_range gap = {change->old_size > 0 ? old_end.first + 1 : 0, run.first};
@@ -153,7 +150,7 @@ static int grow_across_gap(struct content *content, struct block_cipher *cipher,
     bool leaps = change->old_size > 0 && run.first > old_end.first;
     ssize_t size = leaps ? seal_merged(content, cipher, change, old_end.first, whole) : 0;
     struct growth growth = {content->stored_size, {old_end.first, whole, (size_t)size}, run};
-    return size < 0 ? (int)size : content_grow(content, growth, old_end);
+    return size < 0 ? (int)size : content_grow(content, growth, old_end, sealing);
 }
 
 void content_note_filled(struct content *content, struct block_range range)
@@ -165,21 +162,36 @@ void content_note_filled(struct content *content, struct block_range range)
         (void)content_set_sparse(content, false);
 }
 
-static int seal_and_store(struct content *content, struct borrowed_cipher borrowed,
-                          struct change change)
+static int store_change(struct content *content, struct block_cipher *cipher, struct change change,
+                        struct sealing *sealing)
 {
     uint8_t old_end[BLOCK_STORED_SIZE];
-    int result = grows(&change) ? read_old_end(content, borrowed.cipher, &change, old_end) : 0;
-    ssize_t size = result < 0 ? result : seal_change(content, borrowed, &change);
+    int result = grows(&change) ? read_old_end(content, cipher, &change, old_end) : 0;
+    ssize_t size = result < 0 ? result : seal_edges(content, cipher, &change);
     if (size < 0)
         return (int)size;
     struct block_run run = {change.offset / BLOCK_PLAIN_SIZE, change.stored, (size_t)size};
+    if (!grows(&change) && !sealing_finish(sealing))
+        return -EIO;
     if (!grows(&change))
         return change.new_size < change.old_size ? content_shrink(content, run)
                                                  : content_rewrite(content, run);
-    result = grow_across_gap(content, borrowed.cipher, &change, run);
+    result = grow_across_gap(content, cipher, &change, run, sealing);
     if (result < 0)
         content_note_filled(content, (struct block_range){change.old_end.first, UINT64_MAX});
+    return result;
+}
+
+static int seal_and_store(struct content *content, struct borrowed_cipher borrowed,
+                          const struct change *change)
+{
+    bool is_sealed = change->sealed_ahead && change->epoch == borrowed.epoch;
+    struct sealing sealing;
+    sealing_begin(&sealing, content, borrowed,
+                  is_sealed ? (struct plain_run){0} : covered_run(change));
+    int result = store_change(content, borrowed.cipher, *change, &sealing);
+    /* Only after a failure is there anything left of it. */
+    (void)sealing_finish(&sealing);
     return result;
 }
 
@@ -197,7 +209,7 @@ static int apply(struct content *content, const struct change *change)
     if (result < 0)
         return result;
     struct borrowed_cipher borrowed = content_borrow_cipher(content);
-    result = borrowed.cipher ? seal_and_store(content, borrowed, *change) : -ENOMEM;
+    result = borrowed.cipher ? seal_and_store(content, borrowed, change) : -ENOMEM;
     content_return_cipher(content, borrowed);
     if (result < 0) {
         if (content->stored_size == 0)
@@ -244,19 +256,38 @@ int content_write_locked(struct content *content, const void *data, size_t size,
     return result;
 }
 
+/* Does not wait for the lock. */
+static bool is_idle_and_ends_at(struct content *content, uint64_t offset)
+{
+    if (pthread_rwlock_tryrdlock(&content->lock) != 0)
+        return false;
+    bool ends_there = plain_size_of(content->stored_size) == offset;
+    pthread_rwlock_unlock(&content->lock);
+    return ends_there;
+}
+
 /* Seals outside the lock, so that several writes to one file use several cores. */
+static void seal_ahead(struct content *content, struct change *change)
+{
+    struct borrowed_cipher borrowed = content_borrow_cipher(content);
+    if (borrowed.cipher) {
+        struct sealing sealing;
+        sealing_begin(&sealing, content, borrowed, covered_run(change));
+        change->sealed_ahead = sealing_finish(&sealing);
+        change->epoch = borrowed.epoch;
+    }
+    content_return_cipher(content, borrowed);
+}
+
 static int write_chunk(struct content *content, const uint8_t *data, size_t size, uint64_t offset)
 {
     struct change change;
     int result = start_change(&change, data, size, offset);
     if (result < 0)
         return result;
-    if (size >= SEAL_AHEAD_BLOCKS * BLOCK_PLAIN_SIZE) {
-        struct borrowed_cipher borrowed = content_borrow_cipher(content);
-        change.sealed_ahead = borrowed.cipher && seal_covered(content, borrowed, &change);
-        change.epoch = borrowed.epoch;
-        content_return_cipher(content, borrowed);
-    }
+    /* A lone append gains more by being stored while it is sealed. */
+    if (size >= SEAL_AHEAD_BLOCKS * BLOCK_PLAIN_SIZE && !is_idle_and_ends_at(content, offset))
+        seal_ahead(content, &change);
     result = content_begin(content, CONTENT_CHANGE);
     if (result < 0)
         return result;

@@ -5,7 +5,6 @@ vault_sources += files(
   'content_log.c',
   'content_read.c',
   'content_replay.c',
-  'content_seal.c',
   'content_sparse.c',
   'content_store.c',
   'content_sync.c',
@@ -17,5 +16,6 @@ vault_sources += files(
   'layout.c',
   'prefetch.c',
   'recovery.c',
+  'sealing.c',
 )
 subdir('log')
