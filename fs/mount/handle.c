@@ -45,20 +45,19 @@ static int open_named_or_held(struct mount *mount, struct node *node, int access
     return held < 0 ? held : backing_open_file((struct place){held, NULL}, access, status);
 }
 
-static int attach(struct mount *mount, struct handle *handle, int *created_fd, struct stat *status)
+static int attach(struct mount *mount, struct handle *handle, const struct created *created,
+                  struct stat *status)
 {
-    bool created = *created_fd >= 0;
-    int result = created ? errno_result(fstat(*created_fd, status)) : 0;
-    if (result < 0)
-        return result;
-    int fd = created ? take_descriptor(created_fd)
+    if (created)
+        *status = *created->status;
+    int fd = created ? take_descriptor(created->fd)
                      : open_named_or_held(mount, handle->node, handle->writes ? O_RDWR : O_RDONLY,
                                           status);
     if (fd < 0)
         return fd;
     struct content *content = content_new(&mount->content, fd, (uint64_t)status->st_size);
     handle->open->is_writable = created || handle->writes;
-    handle->open->has_dropped_capability = created;
+    handle->open->has_dropped_capability = created != NULL;
     pthread_mutex_lock(&mount->nodes.lock);
     handle->open->content = content;
     pthread_mutex_unlock(&mount->nodes.lock);
@@ -170,13 +169,13 @@ static int begin_writing(struct mount *mount, struct handle *handle, const struc
     return content_pin_header(handle->open->content);
 }
 
-static int register_handle(struct mount *mount, struct handle *handle, int *created_fd)
+static int register_handle(struct mount *mount, struct handle *handle,
+                           const struct created *created)
 {
     struct open_file *open = handle->open;
     struct stat status;
-    bool created = *created_fd >= 0;
     int result =
-        open->content ? join(mount, handle, &status) : attach(mount, handle, created_fd, &status);
+        open->content ? join(mount, handle, &status) : attach(mount, handle, created, &status);
     if (result < 0)
         return result;
     int fd = content_fd(open->content);
@@ -256,9 +255,8 @@ static void preload(struct mount *mount, const struct handle *handle)
 }
 
 int handle_open(struct mount *mount, struct handle **opened, struct node *node, bool writes,
-                int created_fd, pid_t caller)
+                const struct created *created, pid_t caller)
 {
-    AUTO_CLOSE int fd = created_fd;
     AUTO_FREE struct handle *handle = malloc(sizeof *handle);
     struct open_file *open = handle ? open_file_get(mount, node) : NULL;
     if (!open)
@@ -267,7 +265,7 @@ int handle_open(struct mount *mount, struct handle **opened, struct node *node, 
     handle->is_last_try = retries_is_last_open(&mount->nodes.retries, caller, node);
     pthread_mutex_lock(&open->lock);
     await_release(mount, open);
-    int result = register_handle(mount, handle, &fd);
+    int result = register_handle(mount, handle, created);
     if (result == 0)
         preload(mount, handle);
     pthread_mutex_unlock(&open->lock);

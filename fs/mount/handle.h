@@ -25,10 +25,15 @@ struct handle {
     LIST_ENTRY(handle) of_file;
 };
 
-/* Takes over created_fd, the descriptor of a file just made, unless that is -1. caller is the
- * thread that asks. */
+/* A file that was just made. Whoever takes over the descriptor sets it to -1. */
+struct created {
+    int *fd;
+    const struct stat *status;
+};
+
+/* created is NULL for a file that was there before. caller is the thread that asks. */
 int handle_open(struct mount *mount, struct handle **opened, struct node *node, bool writes,
-                int created_fd, pid_t caller);
+                const struct created *created, pid_t caller);
 void handle_close(struct mount *mount, struct handle *handle);
 
 /* close() returns before the kernel releases the handle, so the caller's next request may arrive

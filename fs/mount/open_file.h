@@ -33,8 +33,9 @@ struct open_file {
 
     /* What the kernel takes the size to be. If the file ends up otherwise, its node is retired. */
     atomic_uint_fast64_t expected_size;
-    /* Saves asking the store at every write. */
+    /* These two save asking the store at every write. */
     atomic_bool has_dropped_capability;
+    atomic_bool lacks_set_id;
     atomic_bool write_failed;
     struct uncached uncached;
 };

@@ -22,7 +22,8 @@ static inline void *handle_of(const struct fuse_file_info *info)
 /* 0 if the vault may be changed now. Follows a changed vault file. */
 int check_writable(struct mount *mount);
 
-/* Opens a node's file as the flags in info ask, and puts the handle there. Takes over created_fd
- * unless that is -1. */
-int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info, int created_fd);
+/* Opens a node's file as the flags in info ask, and puts the handle there. created is as for
+ * handle_open(). */
+int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info,
+              const struct created *created);
 int file_truncate(fuse_req_t request, struct handle *handle, uint64_t size);

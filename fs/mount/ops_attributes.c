@@ -56,7 +56,7 @@ static int set_size(fuse_req_t request, struct node *node, uint64_t size,
     if (handle && handle->writes)
         return file_truncate(request, handle, size);
     struct fuse_file_info own = {.flags = size == 0 ? O_WRONLY | O_TRUNC : O_WRONLY};
-    int result = file_open(request, node, &own, -1);
+    int result = file_open(request, node, &own, NULL);
     if (result < 0)
         return result;
     result = file_truncate(request, handle_of(&own), size);
@@ -120,8 +120,11 @@ static int change_at(fuse_req_t request, struct location *location, const struct
         if (result == 0)
             result = drop_set_id_bits_after_chown(request, location->place, &location->status);
     }
-    if (result == 0 && (to_set & FUSE_SET_ATTR_MODE))
+    if (result == 0 && (to_set & FUSE_SET_ATTR_MODE)) {
         result = backing_chmod(location->place, wanted->st_mode & ALLPERMS);
+        if (location->open)
+            location->open->lacks_set_id = false;
+    }
     if (result == 0 && (to_set & SETS_TIME))
         result = set_times(mount_of(request), location->place, wanted, to_set);
     return result < 0 ? result : backing_stat(location->place, &location->status);

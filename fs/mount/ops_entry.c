@@ -204,7 +204,7 @@ static void op_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
         return;
     }
     struct fuse_entry_param entry = describe_entry(mount, found.node, &found.status);
-    result = file_open(request, found.node, info, take_descriptor(&fd));
+    result = file_open(request, found.node, info, &(struct created){&fd, &found.status});
     if (result < 0)
         reply_status(request, found.node, result);
     else if (reply_created(request, found.node, &entry, info))

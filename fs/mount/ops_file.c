@@ -22,8 +22,7 @@
 
 int file_truncate(fuse_req_t request, struct handle *handle, uint64_t size)
 {
-    struct content *content = handle->open->content;
-    int result = drop_set_id_bits(request, handle->node, content_fd(content));
+    int result = drop_set_id_bits(request, handle);
     if (result == 0)
         result = file_change_truncate(mount_of(request), handle, size);
     if (result == 0)
@@ -52,15 +51,15 @@ static bool tracks_closing(const struct mount *mount)
     return !mount->store.is_local || mount->content.shared || !vault_can_read(mount->vault);
 }
 
-int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info, int created_fd)
+int file_open(fuse_req_t request, struct node *node, struct fuse_file_info *info,
+              const struct created *created)
 {
     struct mount *mount = mount_of(request);
-    bool created = created_fd >= 0;
     bool writes = (info->flags & O_ACCMODE) != O_RDONLY || (info->flags & O_TRUNC);
     struct handle *handle = NULL;
     int result = writes && !created ? check_writable(mount) : 0;
     if (result == 0)
-        result = handle_open(mount, &handle, node, writes, created_fd, fuse_req_ctx(request)->pid);
+        result = handle_open(mount, &handle, node, writes, created, fuse_req_ctx(request)->pid);
     if (result == -EBUSY)
         log_about(mount, node, "another mount is writing it; give both mounts -o shared");
     if (result != 0)
@@ -85,7 +84,7 @@ static void op_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *in
 {
     struct mount *mount = mount_of(request);
     struct node *node = node_of(mount, id);
-    int result = file_open(request, node, info, -1);
+    int result = file_open(request, node, info, NULL);
     if (result < 0)
         reply_status(request, node, result);
     else if (fuse_reply_open(request, info) != 0)
@@ -190,8 +189,7 @@ static void op_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t
         fuse_reply_err(request, ENOTCONN);
         return;
     }
-    int result =
-        info->writepage ? 0 : drop_set_id_bits(request, handle->node, content_fd(open->content));
+    int result = info->writepage ? 0 : drop_set_id_bits(request, handle);
     if (result == 0)
         result = write_bytes(mount, info, data, size, (uint64_t)offset);
     /* On all other paths the kernel sends a request to sync. Its flags include RWF_DSYNC and
@@ -256,8 +254,7 @@ static void op_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offs
 {
     (void)id;
     struct handle *handle = handle_of(info);
-    struct content *content = handle->open->content;
-    int result = drop_set_id_bits(request, handle->node, content_fd(content));
+    int result = drop_set_id_bits(request, handle);
     if (result == 0)
         result =
             file_change_allocate(mount_of(request), handle, mode, (uint64_t)offset, (uint64_t)size);

@@ -74,19 +74,23 @@ static mode_t bits_to_drop(fuse_req_t request, const struct stat *status)
     return status->st_mode & (keeps_group ? S_ISUID : S_ISUID | S_ISGID);
 }
 
-int drop_set_id_bits(fuse_req_t request, struct node *node, int fd)
+int drop_set_id_bits(fuse_req_t request, const struct handle *handle)
 {
-    if (channel_set_id_order() == SET_ID_KEEP)
+    struct mount *mount = mount_of(request);
+    if (channel_set_id_order() == SET_ID_KEEP || handle->open->lacks_set_id)
         return 0;
     struct stat status;
-    struct place place = {fd, NULL};
+    struct place place = {content_fd(handle->open->content), NULL};
     int result = backing_stat(place, &status);
+    /* If someone sets a bit behind our back, a local store drops it when an ordinary user writes.
+     */
+    handle->open->lacks_set_id = result == 0 && !(status.st_mode & (S_ISUID | S_ISGID)) &&
+                                 mount->is_unprivileged && mount->store.is_local;
     mode_t bits = result < 0 ? 0 : bits_to_drop(request, &status);
     if (!bits)
         return result;
     result = backing_chmod(place, status.st_mode & ALLPERMS & ~bits);
-    struct mount *mount = mount_of(request);
-    (void)fuse_lowlevel_notify_inval_inode(mount->session, id_of(mount, node), -1, 0);
+    (void)fuse_lowlevel_notify_inval_inode(mount->session, id_of(mount, handle->node), -1, 0);
     /* -EPERM means that we are neither the owner nor root, and then the store drops the bits itself
      * when we write. */
     return result == -EPERM ? 0 : result;
@@ -118,6 +122,6 @@ mode_t mode_for_new_entry(fuse_req_t request, int directory_fd, mode_t mode)
     mode_t masked = mode & ~(fuse_req_ctx(request)->umask & ACCESSPERMS);
     if (masked == mode)
         return mode;
-    struct place directory = {directory_fd, NULL};
+    struct place directory = {directory_fd, "."};
     return backing_get_xattr(directory, DEFAULT_ACL_NAME, NULL, 0) > 0 ? mode : masked;
 }

@@ -1,7 +1,7 @@
 /* Doing for a caller what a local file system would do by itself. */
 #pragma once
 
-#include "fs/mount/mount.h"
+#include "fs/mount/handle.h"
 
 /* Lets root's threads change their file system ids and keep their capabilities: the kernel has
  * checked the caller's access already, with groups that we do not know. Call before any thread
@@ -14,7 +14,7 @@ void act_as_self(struct mount *mount);
 
 /* After a caller without CAP_FSETID has changed a file, it is no longer set-user-ID or
  * set-group-ID. */
-int drop_set_id_bits(fuse_req_t request, struct node *node, int fd);
+int drop_set_id_bits(fuse_req_t request, const struct handle *handle);
 
 /* The store has dropped what it would for us. This drops the rest of what it would for the caller.
  * before is the entry's status before the change. */

@@ -174,11 +174,3 @@ int content_load_keys(struct content *content)
         content_end(content);
     return result;
 }
-
-void content_prepare_keys(struct content *content)
-{
-    pthread_rwlock_wrlock(&content->lock);
-    if (content->stored_size == 0)
-        (void)content_open_or_make_keys(content);
-    pthread_rwlock_unlock(&content->lock);
-}

@@ -180,11 +180,13 @@ const char *content_describe_exposure(struct content *content)
     return exposure ? exposure : "others may know its keys";
 }
 
-static int make_keys(struct content *content)
+typedef int header_maker(struct vault *vault, uint8_t header[HEADER_SIZE], struct file_keys *keys);
+
+static int make_keys(struct content *content, header_maker *make_header)
 {
     struct kept_keys *kept = content->settings.kept_keys;
     uint64_t epoch = vault_epoch(content->settings.vault);
-    int result = vault_new_header(content->settings.vault, content->header, &content->keys);
+    int result = make_header(content->settings.vault, content->header, &content->keys);
     if (result == 0 && kept && !kept_keys_add(kept, content->header, &content->keys))
         result = -ENOMEM;
     if (publish_keys(content, result) < 0)
@@ -209,7 +211,7 @@ int content_open_or_make_keys(struct content *content)
 {
     bool is_empty = content->stored_size == 0;
     if (is_empty && !content->has_keys)
-        return make_keys(content);
+        return make_keys(content, vault_new_header);
     int result = check_vault(content->settings.vault);
     if (result == 0 && !content->has_keys)
         result = content_open_keys(content);
@@ -218,7 +220,16 @@ int content_open_or_make_keys(struct content *content)
     if (!is_empty)
         return CONTENT_EXPOSED;
     content_drop_keys(content);
-    return make_keys(content);
+    return make_keys(content, vault_new_header);
+}
+
+/* The first change looks at the vault file, and makes other keys if these are exposed by then. */
+void content_prepare_keys(struct content *content)
+{
+    pthread_rwlock_wrlock(&content->lock);
+    if (content->stored_size == 0 && !content->has_keys)
+        (void)make_keys(content, vault_prepare_header);
+    pthread_rwlock_unlock(&content->lock);
 }
 
 void content_take_keys(struct content *content, const struct content *draft)

@@ -104,7 +104,12 @@ uint64_t vault_epoch(const struct vault *vault)
 int vault_new_header(struct vault *vault, uint8_t header[HEADER_SIZE], struct file_keys *keys)
 {
     int error = vault_refresh(vault);
-    return error ? error : generations_new_header(vault->generations, header, keys);
+    return error ? error : vault_prepare_header(vault, header, keys);
+}
+
+int vault_prepare_header(struct vault *vault, uint8_t header[HEADER_SIZE], struct file_keys *keys)
+{
+    return generations_new_header(vault->generations, header, keys);
 }
 
 int vault_open_header(struct vault *vault, const uint8_t header[HEADER_SIZE],

@@ -68,6 +68,9 @@ int vault_refresh(struct vault *vault);
 /* Refreshes, then makes a header and keys for new content under the newest generation. */
 int vault_new_header(struct vault *vault, uint8_t header[HEADER_SIZE], struct file_keys *keys);
 
+/* The same without the refresh. Nothing may be written under it before there has been one. */
+int vault_prepare_header(struct vault *vault, uint8_t header[HEADER_SIZE], struct file_keys *keys);
+
 /* -EIO if the header is damaged, -ENOKEY if its generation is not in the keyring even after a
  * refresh, -EPROTONOSUPPORT if it is of a newer format, -EACCES under a write key. */
 int vault_open_header(struct vault *vault, const uint8_t header[HEADER_SIZE],
