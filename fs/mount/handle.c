@@ -8,6 +8,7 @@
 #include "fs/mount/lock_owner.h"
 #include "fs/mount/loop.h"
 #include "fs/mount/reply.h"
+#include "fs/mount/scout.h"
 #include "fs/store/file_lock.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/clock.h"
@@ -266,6 +267,8 @@ int handle_open(struct mount *mount, struct handle **opened, struct node *node, 
     pthread_mutex_lock(&open->lock);
     await_release(mount, open);
     int result = register_handle(mount, handle, created);
+    if (result == 0 && handle->is_first_ever && !writes)
+        scout_note_open(mount->scout, node);
     if (result == 0)
         preload(mount, handle);
     pthread_mutex_unlock(&open->lock);

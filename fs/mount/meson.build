@@ -39,6 +39,7 @@ mount_sources = files(
   'replacement.c',
   'reply.c',
   'retries.c',
+  'scout.c',
   'session.c',
   'shutdown.c',
   'status_server.c',

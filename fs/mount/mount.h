@@ -21,6 +21,7 @@ struct mount {
     struct fuse_session *session;
     struct loop *loop;
     struct reaper *reaper;
+    struct scout *scout;
     struct status_server *status_server;
     const char *mount_point;
     dev_t device;

@@ -463,6 +463,17 @@ size_t node_rotate_names(struct node_table *table, struct node *node)
     return count;
 }
 
+bool node_number_was_opened(struct node_table *table, uint64_t number)
+{
+    bool was_opened = false;
+    pthread_mutex_lock(&table->lock);
+    for (struct hash_link *link = hash_first(&table->by_number, number); link;
+         link = hash_next(link))
+        was_opened |= CONTAINER_OF(link, struct node, by_number)->was_opened;
+    pthread_mutex_unlock(&table->lock);
+    return was_opened;
+}
+
 bool node_was_removed(struct node_table *table, const struct node *node)
 {
     pthread_mutex_lock(&table->lock);

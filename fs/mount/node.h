@@ -116,6 +116,8 @@ struct node *node_first_name(struct node_table *table, struct node *node,
 size_t node_rotate_names(struct node_table *table, struct node *node);
 
 bool node_was_removed(struct node_table *table, const struct node *node);
+/* Whether a node with that inode number has had a handle. */
+bool node_number_was_opened(struct node_table *table, uint64_t number);
 bool node_has_name(struct node_table *table, const struct node *node, const struct node *parent,
                    const char *stored_name);
 

@@ -16,6 +16,7 @@
 #include "fs/mount/privileges.h"
 #include "fs/mount/read_ahead.h"
 #include "fs/mount/reaper.h"
+#include "fs/mount/scout.h"
 #include "fs/mount/shutdown.h"
 #include "fs/mount/status_server.h"
 #include "fs/mount/watchdog.h"
@@ -81,6 +82,7 @@ static int mount_init(struct mount *mount, const struct mount_options *options)
 static void mount_destroy(struct mount *mount)
 {
     open_files_close_all(mount);
+    scout_free(mount->scout);
     thread_pool_stop(mount->content.pool);
     dir_cache_destroy(mount);
     node_table_destroy(&mount->nodes);
@@ -143,6 +145,7 @@ static bool serve(struct mount *mount, const struct mount_options *options, int 
     if (has_room_locally(&mount->store))
         mount->reaper = reaper_start();
     mount->content.pool = thread_pool_start(MIN(usable_cores() - 1, CONTENT_POOL_THREADS_MAX));
+    mount->scout = scout_new(mount);
     mount->loop = channel_install(mount->session, options->shared)
                       ? loop_new(mount->session, settings)
                       : NULL;

@@ -121,7 +121,7 @@ static int open_place(struct place place, int flags)
                                                : open(place_path(place).text, flags)));
 }
 
-static bool is_regular(int fd)
+bool backing_is_regular(int fd)
 {
     struct stat status;
     return fstat(fd, &status) == 0 && S_ISREG(status.st_mode);
@@ -136,7 +136,7 @@ int backing_open(struct place place, int flags)
     AUTO_CLOSE int held = open_place(place, O_PATH);
     if (held < 0)
         return held;
-    return is_regular(held) ? open_place((struct place){held, NULL}, flags) : fd;
+    return backing_is_regular(held) ? open_place((struct place){held, NULL}, flags) : fd;
 }
 
 void backing_spare_access_time(int fd)
@@ -147,7 +147,7 @@ void backing_spare_access_time(int fd)
 int backing_hold(struct place place)
 {
     AUTO_CLOSE int held = open_place(place, O_PATH);
-    int fd = held >= 0 && is_regular(held)
+    int fd = held >= 0 && backing_is_regular(held)
                  ? open_place((struct place){held, NULL}, O_RDONLY | O_NONBLOCK)
                  : -1;
     return fd >= 0 ? fd : take_descriptor(&held);

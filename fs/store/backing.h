@@ -28,6 +28,8 @@ int backing_stat(struct place place, struct stat *status);
 /* Whether the store gives the same file another inode number on each call. */
 bool backing_number_wavers(struct place place);
 
+bool backing_is_regular(int fd);
+
 int backing_chmod(struct place place, mode_t mode);
 int backing_chown(struct place place, uid_t owner, gid_t group);
 

@@ -216,3 +216,17 @@ cached_at_open() {
     wait "${lookups[1]}"
     assert_equal "$waiting" 2
 }
+
+@test "headers are opened ahead of a directory's reader, and that counts as no access" {
+    (($(nproc) > 1)) || skip 'it takes a second core'
+    make_vault
+    mount_vault
+    for name in {1..200}; do
+        echo "$name" >"$MNT/$name"
+    done
+    touch -a -d @1 "$MNT"/*
+    remount_vault
+    assert_prints_nothing "$POSIX/looking_ahead.py" "$VAULT" "$MNT"
+    remount_vault
+    assert_equal "$(find "$MNT" -type f -printf '%As\n' | grep -cx 1)" 100
+}

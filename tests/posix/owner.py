@@ -36,6 +36,12 @@ def file_modes():
         change("set-id")
         show(status, "set-id")
     show(os.chown, "set-id", 0, -1)
+    fd = os.open("set-id-while-open", os.O_WRONLY | os.O_CREAT)
+    for _ in range(2):
+        os.write(fd, b"text")
+        show(status, "set-id-while-open")
+        os.fchmod(fd, 0o6755)
+    os.close(fd)
 
 
 def read_only_directories():

@@ -13,6 +13,7 @@
 #include "fs/util/whole_io.h"
 #include "fs/vault/keys/change.h"
 #include "fs/vault/keys/mount_lock.h"
+#include "fs/vault/keys/opened_headers.h"
 #include "fs/vault/keys/retire.h"
 #include "tests/unit/scratch_vault.h"
 
@@ -121,6 +122,24 @@ static void headers_give_the_documented_errors(void **state)
     vault_close(write_only);
 }
 
+static void opening_a_header_ahead_changes_no_result(void **state)
+{
+    (void)state;
+    struct sample samples[OPENED_HEADERS_MAX + 4];
+    for (size_t i = 0; i < ARRAY_LENGTH(samples); i++) {
+        samples[i] = new_file(live);
+        vault_open_header_ahead(live, samples[i].header);
+    }
+    for (size_t i = 0; i < ARRAY_LENGTH(samples); i++) {
+        struct sample changed = samples[i];
+        changed.header[10] ^= 1;
+        vault_open_header_ahead(live, changed.header);
+        assert_int_equal(try_open(live, &changed), -EIO);
+        assert_int_equal(try_open(live, &samples[i]), 0);
+        assert_int_equal(try_open(live, &samples[i]), 0);
+    }
+}
+
 static void a_member_follows_a_rotation_and_a_write_key_stops(void **state)
 {
     (void)state;
@@ -212,6 +231,7 @@ static void an_open_vault_drops_a_generation_that_is_retired(void **state)
     change(0, NULL);
     assert_int_equal(vault_refresh(live), 0);
     assert_int_equal(vault_header_exposure(live, old.header), 0);
+    vault_open_header_ahead(live, old.header);
     assert_int_equal(retire(NULL, 0), 1);
     assert_int_equal(vault_refresh(live), 0);
     assert_int_equal(vault_header_exposure(live, old.header), -ENOKEY);
@@ -319,6 +339,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(headers_give_the_documented_errors),
+        TEST(opening_a_header_ahead_changes_no_result),
         TEST(a_member_follows_a_rotation_and_a_write_key_stops),
         TEST(a_rollback_is_noticed_even_if_the_rotation_was_missed),
         TEST(a_missing_or_partial_file_stops_creation_only_for_a_while),

@@ -7,6 +7,7 @@
 
 #include "crypto/base/bytes.h"
 #include "crypto/base/secret.h"
+#include "fs/vault/keys/opened_headers.h"
 #include "fs/vault/keys/x25519_cache.h"
 
 /* Room to follow later vault files, after older generations have been retired. */
@@ -53,14 +54,19 @@ struct generations {
     struct writer *writer;
 
     struct x25519_cache *agreements;
+    struct opened_headers *opened;
 };
 
 static struct generations *generations_new(bool write_only)
 {
     struct generations *set = secret_alloc(sizeof *set);
-    if (set)
-        set->agreements = x25519_cache_new(!write_only);
-    if (!set || !set->agreements) {
+    if (!set)
+        return NULL;
+    set->agreements = x25519_cache_new(!write_only);
+    set->opened = opened_headers_new();
+    if (!set->agreements || !set->opened) {
+        x25519_cache_free(set->agreements);
+        opened_headers_free(set->opened);
         secret_free(set);
         return NULL;
     }
@@ -140,6 +146,7 @@ void generations_free(struct generations *set)
         identity_free(set->entries[i].identity);
     writer_release(set->writer);
     x25519_cache_free(set->agreements);
+    opened_headers_free(set->opened);
     pthread_rwlock_destroy(&set->entries_lock);
     pthread_mutex_destroy(&set->expansion_lock);
     pthread_mutex_destroy(&set->lock);
@@ -173,6 +180,7 @@ static void drop_entry(struct generations *set, struct entry *entry)
     secret_wipe(entry->generation.seed, SEED_SIZE);
     secret_wipe(entry->generation.secret, GENERATION_SECRET_SIZE);
     x25519_cache_forget(set->agreements, &entry->generation);
+    opened_headers_clear(set->opened);
     entry->trust = ENTRY_DROPPED;
 }
 
@@ -422,6 +430,8 @@ static const struct identity *identity_of(struct generations *set, struct entry 
 static int open_header(struct generations *set, const uint8_t header[HEADER_SIZE],
                        struct file_keys *keys)
 {
+    if (opened_headers_take(set->opened, header, keys))
+        return 0;
     struct header_digest digest;
     int error;
     struct entry *entry = authenticate(set, &digest, header, &error);
@@ -477,6 +487,16 @@ int generations_open_header(struct generations *set, const uint8_t header[HEADER
     int result = open_header(set, header, keys);
     pthread_rwlock_unlock(&set->entries_lock);
     return result;
+}
+
+void generations_open_header_ahead(struct generations *set, const uint8_t header[HEADER_SIZE])
+{
+    struct file_keys keys;
+    pthread_rwlock_rdlock(&set->entries_lock);
+    if (open_header(set, header, &keys) == 0)
+        opened_headers_add(set->opened, header, &keys);
+    pthread_rwlock_unlock(&set->entries_lock);
+    secret_wipe(&keys, sizeof keys);
 }
 
 int generations_verify_header(struct generations *set, const uint8_t header[HEADER_SIZE])

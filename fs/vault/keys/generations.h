@@ -48,9 +48,10 @@ bool generations_prepare(struct generations *set);
 int generations_new_header(struct generations *set, uint8_t header[HEADER_SIZE],
                            struct file_keys *keys);
 
-/* Not under a write key. */
+/* Neither is for a write key. */
 int generations_open_header(struct generations *set, const uint8_t header[HEADER_SIZE],
                             struct file_keys *keys);
+void generations_open_header_ahead(struct generations *set, const uint8_t header[HEADER_SIZE]);
 
 int generations_verify_header(struct generations *set, const uint8_t header[HEADER_SIZE]);
 

@@ -4,6 +4,7 @@ vault_sources += files(
   'generations.c',
   'members.c',
   'mount_lock.c',
+  'opened_headers.c',
   'refresh.c',
   'refusal.c',
   'retire.c',

@@ -126,6 +126,12 @@ int vault_open_header(struct vault *vault, const uint8_t header[HEADER_SIZE],
     return generations_open_header(vault->generations, header, keys);
 }
 
+void vault_open_header_ahead(struct vault *vault, const uint8_t header[HEADER_SIZE])
+{
+    if (vault_can_read(vault))
+        generations_open_header_ahead(vault->generations, header);
+}
+
 int vault_verify_header(struct vault *vault, const uint8_t header[HEADER_SIZE])
 {
     return generations_verify_header(vault->generations, header);

@@ -76,7 +76,11 @@ int vault_prepare_header(struct vault *vault, uint8_t header[HEADER_SIZE], struc
 int vault_open_header(struct vault *vault, const uint8_t header[HEADER_SIZE],
                       struct file_keys *keys);
 
-/* The same errors, from a check of the MAC alone. It does not refresh. */
+/* Does the work of vault_open_header() now, so that a call that comes soon is quick. It changes no
+ * result. */
+void vault_open_header_ahead(struct vault *vault, const uint8_t header[HEADER_SIZE]);
+
+/* The errors of vault_open_header(), from a check of the MAC alone. It does not refresh. */
 int vault_verify_header(struct vault *vault, const uint8_t header[HEADER_SIZE]);
 
 /* Changes the flags of an authentic header, whose keys these are. */
