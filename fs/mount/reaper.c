@@ -9,8 +9,12 @@
 #define QUEUE_LENGTH 32
 #define FILE_BLOCKS_MAX (256 * 1024 / S_BLKSIZE)
 
+/* Freeing a file mostly waits for the disk, which can take several requests at once. */
+#define THREADS_MAX 4
+
 struct reaper {
-    pthread_t thread;
+    pthread_t threads[THREADS_MAX];
+    size_t thread_count;
     pthread_mutex_t lock;
     pthread_cond_t wake;
     pthread_cond_t progress;
@@ -49,7 +53,10 @@ struct reaper *reaper_start(void)
     *reaper = (struct reaper){.lock = PTHREAD_MUTEX_INITIALIZER,
                               .wake = PTHREAD_COND_INITIALIZER,
                               .progress = PTHREAD_COND_INITIALIZER};
-    if (pthread_create(&reaper->thread, NULL, reap, reaper) == 0)
+    while (reaper->thread_count < THREADS_MAX &&
+           pthread_create(&reaper->threads[reaper->thread_count], NULL, reap, reaper) == 0)
+        reaper->thread_count++;
+    if (reaper->thread_count > 0)
         return reaper;
     free(reaper);
     return NULL;
@@ -61,9 +68,10 @@ void reaper_stop(struct reaper *reaper)
         return;
     pthread_mutex_lock(&reaper->lock);
     reaper->stopping = true;
-    pthread_cond_signal(&reaper->wake);
+    pthread_cond_broadcast(&reaper->wake);
     pthread_mutex_unlock(&reaper->lock);
-    pthread_join(reaper->thread, NULL);
+    for (size_t i = 0; i < reaper->thread_count; i++)
+        pthread_join(reaper->threads[i], NULL);
     free(reaper);
 }
 
