@@ -158,6 +158,42 @@ class Edits:
             assert any(state[at:at + len(page)] == page for state in states), "a page is neither old nor new"
 
 
+class Churn:
+    """So many pages are rewritten between syncs that the log's own thread stores them meanwhile.
+    Each page is whole, and no older than at the last promise."""
+
+    PAGES, ROUNDS, WRITES = 600, 3, 1500
+
+    def __init__(self):
+        self.promised = []
+
+    @staticmethod
+    def page(index, version):
+        return version.to_bytes(4, "big") + piece(version << 16 | index, PAGE - 4)
+
+    def run(self, folder, promise, sync_store, seed):
+        rng, versions = random.Random(seed), [0] * self.PAGES
+        with open(folder / "file", "wb", buffering=0) as file:
+            file.write(b"".join(self.page(index, 0) for index in range(self.PAGES)))
+            sync_path(folder)
+            self.promised = []
+            for writes in [0] + [self.WRITES] * self.ROUNDS:
+                for index in rng.choices(range(self.PAGES), k=writes):
+                    versions[index] += 1
+                    os.pwrite(file.fileno(), self.page(index, versions[index]), index * PAGE)
+                os.fsync(file.fileno())
+                self.promised.append(versions.copy())
+                promise()
+
+    def check(self, folder, promised):
+        data = (folder / "file").read_bytes()
+        assert len(data) == self.PAGES * PAGE, "wrong size"
+        for index, oldest in enumerate(self.promised[promised - 1]):
+            page = data[index * PAGE:(index + 1) * PAGE]
+            version = int.from_bytes(page[:4], "big")
+            assert version >= oldest and page == self.page(index, version), "a page is lost"
+
+
 class Times:
     """A file with an old time is overwritten, and synced. Its new bytes do not have that time."""
 
@@ -202,6 +238,7 @@ WORKLOADS = {
     "image": Edits(["page"], 320 * PAGE),
     "stream": Edits(["append", "stream"], 5000),
     "edits": Edits(["overwrite", "overwrite", "append", "append", "leap", "truncate", "punch"], 200000),
+    "churn": Churn(),
     "times": Times(),
     "replace": Replace(),
 }

@@ -1,5 +1,6 @@
 # NAME is built from test_NAME.c.
 unit_tests = [
+  'background',
   'block',
   'content',
   'follow',

@@ -108,10 +108,10 @@ static int abandon_if_deleted(struct crash_log *log, struct logged_file *file)
     return 0;
 }
 
-static int settle(struct crash_log *log, struct logged_file *file)
+static int catch_up(struct crash_log *log, struct logged_file *file)
 {
     (void)log;
-    return logged_file_settle(file);
+    return logged_file_catch_up(file);
 }
 
 static int leave_last_turn(struct crash_log *log, struct logged_file *file)
@@ -220,7 +220,7 @@ static void *tend(void *context)
         if (is_stopping)
             return NULL;
         (void)log_writer_sync(writer, end);
-        (void)visit_files(log, settle);
+        (void)visit_files(log, catch_up);
         result = is_due ? crash_log_end_turn(log, turn) : 0;
         if (result == 0)
             result = finish_last_turn(log);

@@ -9,8 +9,8 @@
 #include "fs/store/backing.h"
 #include "fs/util/clock.h"
 
-/* 8 MiB. A writer that finds more blocks than this waiting, in all files, stores its own. */
-#define WAITING_BLOCKS_MAX ((size_t)2048)
+/* 16 MiB. A writer that finds more blocks than this waiting, in all files, stores its own. */
+#define WAITING_BLOCKS_MAX ((size_t)4096)
 
 /* A growth of up to this many blocks is copied to the log whole, so that one sync of the log makes
  * it durable. Of a larger one only the ends are. */
@@ -195,6 +195,7 @@ int logged_file_begin_growth(struct logged_file *file, const struct growth *grow
     int result = lock_for_change(file);
     if (result < 0)
         return result;
+    logged_file_await_drain(file);
     result = prepare_growth(file, growth);
     if (result < 0) {
         file->has_unlogged_changes = true;

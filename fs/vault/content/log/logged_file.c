@@ -24,6 +24,7 @@ int logged_file_new(struct logged_file **file, struct log_writer *writer, int fd
         .inode = status.st_ino,
         .is_shared = is_shared,
         .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
+        .drain_lock = PTHREAD_MUTEX_INITIALIZER,
         .has_unlogged_changes = true,
     };
     return 0;
@@ -40,6 +41,7 @@ void logged_file_publish_waiting(struct logged_file *file)
 
 static void drop_waiting(struct logged_file *file)
 {
+    logged_file_await_drain(file);
     overlay_clear(&file->waiting);
     logged_file_publish_waiting(file);
 }
@@ -49,6 +51,7 @@ void logged_file_free(struct logged_file *file)
     drop_waiting(file);
     close(file->fd);
     secret_wipe(&file->identity, sizeof file->identity);
+    pthread_mutex_destroy(&file->drain_lock);
     pthread_rwlock_destroy(&file->lock);
     free(file);
 }
@@ -129,17 +132,18 @@ int logged_file_append(struct logged_file *file, struct log_record *record, stru
     return 0;
 }
 
-static int sync_marks(struct log_writer *writer, const struct log_mark marks[2])
+int logged_file_sync_marks(const struct logged_file *file, const struct log_mark marks[2])
 {
-    int result = log_writer_sync(writer, marks[0]);
-    return result < 0 ? result : log_writer_sync(writer, marks[1]);
+    int result = log_writer_sync(file->writer, marks[0]);
+    return result < 0 ? result : log_writer_sync(file->writer, marks[1]);
 }
 
 int logged_file_sync_records(struct logged_file *file)
 {
-    int result = sync_marks(file->writer, file->marks);
+    int result = logged_file_sync_marks(file, file->marks);
     if (result == 0)
         return 0;
+    logged_file_await_drain(file);
     /* A stuck overlay may be all that holds a torn block whole. */
     if (file->waiting_count > 0 && !file->is_stuck) {
         file->late_error = result;
@@ -154,8 +158,7 @@ int logged_file_sync_records(struct logged_file *file)
     return result;
 }
 
-/* A sync client may have written another file over ours. */
-static bool has_other_header(const struct logged_file *file)
+bool logged_file_has_other_header(const struct logged_file *file)
 {
     uint8_t tail[HEADER_TAIL_SIZE];
     ssize_t count = backing_read(file->fd, tail, sizeof tail, HEADER_SIZE - sizeof tail);
@@ -170,7 +173,8 @@ int logged_file_settle_locked(struct logged_file *file)
     int result = logged_file_sync_records(file);
     if (result < 0)
         return result;
-    if (has_other_header(file)) {
+    logged_file_await_drain(file);
+    if (logged_file_has_other_header(file)) {
         drop_waiting(file);
         file->late_error = -EIO;
         return -EIO;
@@ -190,7 +194,7 @@ static void lock_with_records_synced(struct logged_file *file)
     pthread_rwlock_rdlock(&file->lock);
     const struct log_mark marks[] = {file->marks[0], file->marks[1]};
     pthread_rwlock_unlock(&file->lock);
-    (void)sync_marks(file->writer, marks);
+    (void)logged_file_sync_marks(file, marks);
     pthread_rwlock_wrlock(&file->lock);
 }
 
@@ -202,6 +206,11 @@ int logged_file_settle(struct logged_file *file)
     int result = logged_file_settle_locked(file);
     pthread_rwlock_unlock(&file->lock);
     return result;
+}
+
+int logged_file_catch_up(struct logged_file *file)
+{
+    return logged_file_drain(file) ? 0 : logged_file_settle(file);
 }
 
 static int sync_backing(struct logged_file *file, bool data_only)
@@ -291,17 +300,24 @@ bool logged_file_is_in_turn(struct logged_file *file, uint64_t turn)
     return is_in_turn;
 }
 
-int logged_file_leave_turn(struct logged_file *file, uint64_t turn)
+/* Fails only if blocks are stuck. What a failed sync of the log has lost is reported, and holds
+ * nothing up. */
+static int settle_for_leaving(struct logged_file *file)
 {
-    if (!logged_file_is_in_turn(file, turn))
-        return 0;
     lock_with_records_synced(file);
-    /* What a failed sync of the log has lost is reported, and holds nothing up. */
     (void)logged_file_sync_records(file);
     int result = logged_file_settle_locked(file);
     bool is_stuck = file->is_stuck;
     pthread_rwlock_unlock(&file->lock);
-    if (is_stuck)
+    return is_stuck ? result : 0;
+}
+
+int logged_file_leave_turn(struct logged_file *file, uint64_t turn)
+{
+    if (!logged_file_is_in_turn(file, turn))
+        return 0;
+    int result = logged_file_drain(file) ? 0 : settle_for_leaving(file);
+    if (result < 0)
         return result;
     (void)sync_backing(file, true);
     /* A growth that went on meanwhile has a record in the next turn, which now takes over. */
@@ -340,6 +356,7 @@ void logged_file_abandon(struct logged_file *file)
 int logged_file_empty(struct logged_file *file)
 {
     pthread_rwlock_wrlock(&file->lock);
+    logged_file_await_drain(file);
     int result = errno_result(ftruncate(file->fd, 0));
     if (result == 0) {
         drop_waiting(file);

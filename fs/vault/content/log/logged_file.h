@@ -59,6 +59,10 @@ struct logged_file {
     uint64_t synced_metadata_changes;
     uint64_t change_count;
 
+    /* Taken under the lock, and held without it while some waiting blocks are written. */
+    pthread_mutex_t drain_lock;
+    bool has_failed_drain; /* drain_lock */
+
     /* These can be read without the lock. */
     atomic_size_t waiting_count;
     /* When a block last began to wait, in nanoseconds since 1970, or 0. */
@@ -132,6 +136,9 @@ int logged_file_empty(struct logged_file *file);
 
 /* Puts the waiting blocks into the file, after a sync of the log if they need one. */
 int logged_file_settle(struct logged_file *file);
+
+/* The same for the blocks that wait now. Others may begin to wait meanwhile. */
+int logged_file_catch_up(struct logged_file *file);
 
 /* Makes all changes so far durable. A sync of the log is enough if it holds them all. */
 int logged_file_sync(struct logged_file *file, bool data_only);

@@ -5,6 +5,7 @@ vault_sources += files(
   'log_file.c',
   'log_writer.c',
   'logged_change.c',
+  'logged_drain.c',
   'logged_file.c',
   'overlay.c',
   'replay.c',

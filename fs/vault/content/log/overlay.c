@@ -13,6 +13,9 @@ struct overlay_block {
     /* Its hash is the block's index. */
     struct hash_link by_index;
     LIST_ENTRY(overlay_block) of_overlay;
+    /* The put counts of the oldest version that the file lacks, and of this one. */
+    uint64_t first_put;
+    uint64_t last_put;
     size_t size;
     uint8_t bytes[BLOCK_STORED_SIZE];
 };
@@ -52,6 +55,7 @@ size_t overlay_block_count(const struct overlay *overlay)
 
 int overlay_put(struct overlay *overlay, struct block_run run)
 {
+    overlay->put_count++;
     for (; run.size > 0; run = block_run_part(run, 1, SIZE_MAX)) {
         struct overlay_block *block = find(overlay, run.first);
         if (!block) {
@@ -60,7 +64,9 @@ int overlay_put(struct overlay *overlay, struct block_run run)
                 return -ENOMEM;
             hash_insert(&overlay->by_index, &block->by_index, run.first);
             LIST_INSERT_HEAD(&overlay->blocks, block, of_overlay);
+            block->first_put = overlay->put_count;
         }
+        block->last_put = overlay->put_count;
         block->size = MIN(run.size, BLOCK_STORED_SIZE);
         memcpy(block->bytes, run.bytes, block->size);
     }
@@ -165,4 +171,52 @@ int overlay_apply(struct overlay *overlay, int fd)
     if (result == 0)
         overlay_clear(overlay);
     return result;
+}
+
+static int compare_indexes(const void *one, const void *other)
+{
+    uint64_t a = *(const uint64_t *)one;
+    uint64_t b = *(const uint64_t *)other;
+    return (a > b) - (a < b);
+}
+
+uint64_t *overlay_sorted_indexes(const struct overlay *overlay)
+{
+    uint64_t *indexes = calloc(overlay->by_index.count + 1, sizeof *indexes);
+    if (!indexes)
+        return NULL;
+    size_t count = 0;
+    const struct overlay_block *block;
+    LIST_FOREACH (block, &overlay->blocks, of_overlay)
+        indexes[count++] = block->by_index.hash;
+    qsort(indexes, count, sizeof *indexes, compare_indexes);
+    return indexes;
+}
+
+struct block_run overlay_get_unchanged(const struct overlay *overlay, uint64_t index,
+                                       uint64_t put_count)
+{
+    const struct overlay_block *block = find(overlay, index);
+    return block && block->last_put <= put_count
+               ? (struct block_run){index, block->bytes, block->size}
+               : (struct block_run){0};
+}
+
+void overlay_note_stored(struct overlay *overlay, uint64_t index, uint64_t put_count)
+{
+    struct overlay_block *block = find(overlay, index);
+    if (block && block->last_put > put_count)
+        block->first_put = MAX(block->first_put, put_count + 1);
+    else
+        overlay_remove(overlay, index);
+}
+
+bool overlay_owes(const struct overlay *overlay, uint64_t put_count)
+{
+    const struct overlay_block *block;
+    LIST_FOREACH (block, &overlay->blocks, of_overlay) {
+        if (block->first_put <= put_count)
+            return true;
+    }
+    return false;
 }

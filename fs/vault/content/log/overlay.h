@@ -26,6 +26,8 @@ uint64_t block_run_end(struct block_run run);
 struct overlay {
     struct hash_table by_index;
     LIST_HEAD(, overlay_block) blocks;
+    /* How many runs have been put in, ever. */
+    uint64_t put_count;
     bool has_size;
     uint64_t size;
 };
@@ -48,3 +50,17 @@ uint64_t overlay_next_block(const struct overlay *overlay, uint64_t index);
 /* Makes the file what it is meant to be, and empties the overlay. After a failure it can be tried
  * again. Nothing is synced. */
 int overlay_apply(struct overlay *overlay, int fd);
+
+/* The rest of these serve one who stores some blocks while others are put in. The first gives
+ * overlay_block_count() indexes, which the caller frees, or NULL if memory runs out. */
+uint64_t *overlay_sorted_indexes(const struct overlay *overlay);
+
+/* The block, unless it is missing or was put in after that count. Then the run has the size 0. */
+struct block_run overlay_get_unchanged(const struct overlay *overlay, uint64_t index,
+                                       uint64_t put_count);
+
+/* The file has the block as it was at that count. It is removed, unless it has changed since. */
+void overlay_note_stored(struct overlay *overlay, uint64_t index, uint64_t put_count);
+
+/* Whether the file lacks a version from up to that count, and has none that is later either. */
+bool overlay_owes(const struct overlay *overlay, uint64_t put_count);
