@@ -26,7 +26,7 @@ enum set_id_order {
 enum set_id_order channel_set_id_order(void);
 
 enum request_kind {
-    /* Answered sooner than another thread could wake. */
+    /* A second listener would not pay: the answer comes soon, or no next request before it. */
     REQUEST_QUICK,
     REQUEST_SLOW,
     /* Quick, and no sign that anybody uses the mount. */

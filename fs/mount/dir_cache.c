@@ -16,7 +16,6 @@ struct dir_cache {
     TAILQ_HEAD(, cached_dir) by_age; /* the node table's lock */
     size_t count;                    /* the node table's lock */
     size_t capacity;
-    struct name_cache *names;
 };
 
 static void put_locked(struct cached_dir *cached)
@@ -218,7 +217,7 @@ int dir_cache_init(struct mount *mount)
     root->users = 1;
     mount->nodes.root.directory = root;
     int result = dir_open_root(&root->dir, mount->vault);
-    root->dir.name_cache = cache->names = name_cache_new();
+    root->dir.name_cache = name_cache_new();
     return result;
 }
 
@@ -228,9 +227,11 @@ void dir_cache_destroy(struct mount *mount)
         return;
     while (mount->directories->count > 0)
         evict(&mount->nodes, TAILQ_FIRST(&mount->directories->by_age)->node);
-    if (mount->nodes.root.directory)
-        put_locked(mount->nodes.root.directory);
-    name_cache_free(mount->directories->names);
+    struct cached_dir *root = mount->nodes.root.directory;
+    if (root) {
+        name_cache_free(root->dir.name_cache);
+        put_locked(root);
+    }
     free(mount->directories);
     mount->directories = NULL;
 }

@@ -12,8 +12,8 @@
 #define SYS_getxattrat 464
 #endif
 
-/* A third of the cost of the path in /proc, which matters since ls -l asks every file for its ACL.
- * That path serves where the kernel lacks the call, or a sandbox refuses it. */
+/* getxattrat() saves walking a path in /proc, which matters since ls -l asks every file for its
+ * ACL. That path serves where the kernel lacks the call, or a sandbox refuses it. */
 static int get_by_name(struct place place, const char *name, void *value, size_t capacity)
 {
 #ifdef SYS_getxattrat

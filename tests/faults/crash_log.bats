@@ -182,6 +182,29 @@ assert_mount_mends() {
     assert_contains "$(mount_log)" 'A crash before it was synced is the likely cause'
 }
 
+has_grown_past() {
+    [[ $(find "$VAULT" -type f ! -name 'pcafs.*' -size "+$1") ]]
+}
+
+@test "kill -9 in the middle of a long append keeps all that was acknowledged" {
+    make_vault
+    mount_vault
+    random_file model 3000000
+    for round in 1 2 3 4; do
+        while cat model; do :; done 2>/dev/null |
+            LC_ALL=C dd of="$MNT/$round" bs=1000000 iflag=fullblock 2>report 3>&- &
+        writer=$!
+        wait_until has_grown_past 4M
+        kill_mount
+        wait "$writer" || true
+        mount_vault
+        size=$(stat -c %s "$MNT/$round")
+        ((size >= $(sed -n 's/ bytes .*//p' report) && size > 3000000)) || fail "only $size bytes"
+        cmp -n "$size" "$MNT/$round" <(while cat model; do :; done 2>/dev/null)
+        rm "$MNT/$round"
+    done
+}
+
 @test "a forged record, a log of junk and one of a newer format change nothing" {
     make_vault
     mount_vault
