@@ -14,7 +14,7 @@ struct handle {
     /* The kernel has looked the file up again after an ESTALE, and will not do so once more. */
     bool is_last_try;
     bool bypasses_cache;
-    /* It does so although other handles use the cache. See uncached.h. */
+    /* It bypasses a cache that other handles may use. See uncached.h. */
     bool is_admitted_uncached;
     struct prefetch prefetch;
     /* For content_take_late_error(). */

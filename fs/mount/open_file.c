@@ -1,6 +1,7 @@
 #include "fs/mount/open_file.h"
 
 #include <stdlib.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "fs/mount/kernel_pages.h"
@@ -34,7 +35,7 @@ void open_file_put(struct mount *mount, struct node *node, struct open_file *ope
         close(open->former_fd);
     }
     content_free(open->content);
-    uncached_destroy(&open->uncached);
+    pthread_rwlock_destroy(&open->uncached.lock);
     pthread_mutex_destroy(&open->lock);
     free(open);
 }
@@ -45,7 +46,9 @@ struct open_file *open_file_get(struct mount *mount, struct node *node)
     if (!node->open && (node->open = calloc(1, sizeof *node->open))) {
         pthread_mutex_init(&node->open->lock, NULL);
         node->open->former_fd = -1;
-        uncached_init(&node->open->uncached);
+        node->open->uncached =
+            (struct uncached){.lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
+                              .shown_size_max = UINT64_MAX};
     }
     struct open_file *open = node->open;
     if (open)
@@ -71,4 +74,12 @@ void open_file_expect_at_least(struct open_file *open, uint64_t size)
     uint_fast64_t expected = open->expected_size;
     while (expected < size && !atomic_compare_exchange_weak(&open->expected_size, &expected, size))
         continue;
+}
+
+uint64_t open_file_shown_size(struct mount *mount, const struct node *node, uint64_t size)
+{
+    pthread_mutex_lock(&mount->nodes.lock);
+    uint64_t limit = node->open ? node->open->uncached.shown_size_max : UINT64_MAX;
+    pthread_mutex_unlock(&mount->nodes.lock);
+    return MIN(size, limit);
 }

@@ -4,7 +4,6 @@
 #include <sys/queue.h>
 
 #include "fs/mount/mount.h"
-#include "fs/mount/uncached.h"
 #include "fs/store/draft_file.h"
 
 /* What is to take an open file's place. See replacement.h. */
@@ -13,6 +12,18 @@ struct draft {
     struct content *content;
     /* The open file's lock on LOCK_BYTE_WRITER while it has no draft. */
     short usual_lock;
+};
+
+/* See uncached.h. The kernel sends a file one such write at a time. */
+struct uncached {
+    /* Shared while pages are stored, exclusive while an uncached write is. */
+    pthread_rwlock_t lock;
+    uint64_t guard_start; /* lock */
+    uint64_t guard_end;   /* lock */
+    atomic_uint_fast64_t shown_size_max;
+    /* Whether a second handle, and one that can be mapped for writing, has been there. */
+    atomic_bool has_company;
+    atomic_bool may_be_mapped;
 };
 
 struct open_file {
@@ -51,3 +62,6 @@ void open_file_put(struct mount *mount, struct node *node, struct open_file *ope
 void open_file_drop_draft(struct open_file *open);
 
 void open_file_expect_at_least(struct open_file *open, uint64_t size);
+
+/* The size to show for a file whose plain size was found to be this, a moment ago. */
+uint64_t open_file_shown_size(struct mount *mount, const struct node *node, uint64_t size);

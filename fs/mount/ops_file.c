@@ -17,6 +17,7 @@
 #include "fs/mount/overwrite.h"
 #include "fs/mount/privileges.h"
 #include "fs/mount/reply.h"
+#include "fs/mount/uncached.h"
 #include "fs/util/clock.h"
 #include "fs/vault/tree/capability.h"
 

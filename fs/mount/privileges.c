@@ -82,8 +82,7 @@ int drop_set_id_bits(fuse_req_t request, const struct handle *handle)
     struct stat status;
     struct place place = {content_fd(handle->open->content), NULL};
     int result = backing_stat(place, &status);
-    /* If someone sets a bit behind our back, a local store drops it when an ordinary user writes.
-     */
+    /* A local store itself drops a bit that is set from outside, if an ordinary user writes. */
     handle->open->lacks_set_id = result == 0 && !(status.st_mode & (S_ISUID | S_ISGID)) &&
                                  mount->is_unprivileged && mount->store.is_local;
     mode_t bits = result < 0 ? 0 : bits_to_drop(request, &status);

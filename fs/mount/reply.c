@@ -5,7 +5,7 @@
 
 #include "fs/mount/crash_safety.h"
 #include "fs/mount/locate.h"
-#include "fs/mount/uncached.h"
+#include "fs/mount/open_file.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/log.h"
 #include "fs/vault/content/layout.h"
@@ -83,7 +83,7 @@ static struct stat shown_status(struct mount *mount, struct node *node, const st
     shown.st_ino = node_shown_number(node);
     forced_owner_show(&mount->forced_owner, &shown);
     if (S_ISREG(node->type)) {
-        shown.st_size = (off_t)uncached_shown_size(mount, node, (uint64_t)shown.st_size);
+        shown.st_size = (off_t)open_file_shown_size(mount, node, (uint64_t)shown.st_size);
         shown.st_blocks = plain_sectors(shown.st_blocks);
     }
     /* Its data may all be in the kernel, and tar takes a file with no blocks for one big hole. */

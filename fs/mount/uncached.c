@@ -6,17 +6,6 @@
 #include "fs/mount/file_change.h"
 #include "fs/mount/kernel_pages.h"
 
-void uncached_init(struct uncached *uncached)
-{
-    *uncached = (struct uncached){.lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
-                                  .shown_size_max = UINT64_MAX};
-}
-
-void uncached_destroy(struct uncached *uncached)
-{
-    pthread_rwlock_destroy(&uncached->lock);
-}
-
 bool uncached_admit(struct mount *mount, struct handle *handle, int open_flags)
 {
     struct open_file *open = handle->open;
@@ -82,12 +71,4 @@ int uncached_store_pages(struct mount *mount, struct handle *handle, const char 
         result = file_change_write(mount, handle, data + after, size - after, offset + after);
     pthread_rwlock_unlock(&uncached->lock);
     return result;
-}
-
-uint64_t uncached_shown_size(struct mount *mount, const struct node *node, uint64_t size)
-{
-    pthread_mutex_lock(&mount->nodes.lock);
-    uint64_t limit = node->open ? node->open->uncached.shown_size_max : UINT64_MAX;
-    pthread_mutex_unlock(&mount->nodes.lock);
-    return MIN(size, limit);
 }

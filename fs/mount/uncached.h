@@ -12,26 +12,7 @@
  *   3. The guard ends. */
 #pragma once
 
-#include <pthread.h>
-
-#include "fs/mount/mount.h"
-
-struct handle;
-
-/* Part of an open file. The kernel sends it one uncached write at a time. */
-struct uncached {
-    /* Shared while pages are stored, exclusive while an uncached write is. */
-    pthread_rwlock_t lock;
-    uint64_t guard_start; /* lock */
-    uint64_t guard_end;   /* lock */
-    atomic_uint_fast64_t shown_size_max;
-    /* Whether a second handle, and one that can be mapped for writing, has been there. */
-    atomic_bool has_company;
-    atomic_bool may_be_mapped;
-};
-
-void uncached_init(struct uncached *uncached);
-void uncached_destroy(struct uncached *uncached);
+#include "fs/mount/handle.h"
 
 /* Call it for each handle, before its open is answered. True if the handle is to write past the
  * cache: it only writes, it is the file's only one, and the file is empty. */
@@ -44,6 +25,3 @@ int uncached_write(struct mount *mount, struct handle *handle, const char *data,
 /* As file_change_write(), for pages that the kernel writes out. */
 int uncached_store_pages(struct mount *mount, struct handle *handle, const char *data, size_t size,
                          uint64_t offset);
-
-/* The size to show for a file whose plain size was found to be this, a moment ago. */
-uint64_t uncached_shown_size(struct mount *mount, const struct node *node, uint64_t size);
