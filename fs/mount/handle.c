@@ -281,6 +281,7 @@ int handle_open(struct mount *mount, struct handle **opened, struct node *node, 
         return result;
     }
     prefetch_init(&handle->prefetch, open->content);
+    read_trail_init(&handle->read_trail);
     node_hold(&mount->nodes, node);
     *opened = handle;
     handle = NULL;
@@ -339,6 +340,7 @@ void handle_close(struct mount *mount, struct handle *handle)
 {
     struct open_file *open = handle->open;
     prefetch_destroy(&handle->prefetch);
+    read_trail_destroy(&handle->read_trail);
     pthread_mutex_lock(&open->lock);
     locks_release_handle(open, handle);
     if (handle->flock_fd >= 0)

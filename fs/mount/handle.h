@@ -3,6 +3,7 @@
 
 #include "fs/mount/open_file.h"
 #include "fs/vault/content/prefetch.h"
+#include "fs/vault/content/read_trail.h"
 
 struct handle {
     struct node *node;
@@ -17,6 +18,7 @@ struct handle {
     /* It bypasses a cache that other handles may use. See uncached.h. */
     bool is_admitted_uncached;
     struct prefetch prefetch;
+    struct read_trail read_trail;
     /* For content_take_late_error(). */
     atomic_uint late_errors_seen;
     /* When close() was last called on it, or 0. */

@@ -118,6 +118,8 @@ static void op_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset
     (void)id;
     struct mount *mount = mount_of(request);
     struct handle *handle = handle_of(info);
+    if (mount_reads_early(mount) && !handle->bypasses_cache)
+        read_trail_extend(&handle->read_trail, handle->open->content, size, (uint64_t)offset);
     if (mount_reads_early(mount) &&
         prefetch_serve(&handle->prefetch, size, (uint64_t)offset, reply_bytes, request))
         return;

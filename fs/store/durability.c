@@ -40,6 +40,12 @@ bool backing_is_only_cached(int fd, uint64_t offset)
     return true;
 }
 
+void backing_uncache(int fd, uint64_t offset, uint64_t size)
+{
+    if (!backing_is_only_cached(fd, offset))
+        (void)posix_fadvise(fd, (off_t)offset, (off_t)size, POSIX_FADV_DONTNEED);
+}
+
 uint64_t backing_birth_time(int fd)
 {
     struct statx status;

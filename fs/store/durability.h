@@ -11,6 +11,10 @@ int backing_sync(int fd, bool data_only);
  * ext4, XFS and Btrfs can say so. */
 bool backing_is_only_cached(int fd, uint64_t offset);
 
+/* Lets the kernel free its cache of a range. Bytes that are only cached are left alone, as this
+ * would send them to the disk early. */
+void backing_uncache(int fd, uint64_t offset, uint64_t size);
+
 /* In nanoseconds since 1970, or 0 if the store keeps none. With the inode number, it tells a file
  * from its copies. */
 uint64_t backing_birth_time(int fd);

@@ -180,6 +180,20 @@ check_inode_numbers() {
     check_store
 }
 
+@test "a long read does not leave a file in memory twice" {
+    use_disk xfs
+    make_vault
+    mount_vault
+    head -c 96M /dev/urandom >large
+    cp large "$MNT"
+    sync "$MNT/large"
+    remount_vault
+    cmp large "$MNT/large"
+    cached=$(fincore --bytes --noheadings --output RES "$VAULT/$(keytool path large)")
+    ((cached < 48 << 20)) || fail "$cached stored bytes are still cached"
+    ((cached >= 16 << 20)) || fail "the start was freed too: $cached stored bytes are cached"
+}
+
 @test "Btrfs holds a vault" {
     use_disk btrfs
     check_store

@@ -15,6 +15,7 @@ vault_sources += files(
   'kept_keys.c',
   'layout.c',
   'prefetch.c',
+  'read_trail.c',
   'recovery.c',
   'sealing.c',
 )
