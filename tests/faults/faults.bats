@@ -114,7 +114,7 @@ assert_survived() {
 # Goes on with what has reached the disk so far. The daemon is stopped, so that the copy is of one
 # moment, but nothing is flushed.
 cut_power() {
-    kill -STOP "$MOUNT_PID"
+    suspend_daemon
     until cp disk.img cut.img && cmp -s disk.img cut.img; do :; done
     kill_mount
     mkdir cut

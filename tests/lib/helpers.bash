@@ -36,7 +36,7 @@ common_setup() {
 # Unmounts all that is mounted in the test's folder, and stops all that it started.
 common_teardown() {
     local result=0 record target
-    cd / || return
+    cd / || return 1
     stop_background
     if mount_table_has "$WORK/"; then
         while IFS= read -r target; do
@@ -65,10 +65,10 @@ teardown() {
 
 assert_no_sanitizer_report() {
     local reports=("$RECORDS"/sanitizer.*) logs=("$RECORDS"/*.log) log
-    [[ ! -e ${reports[0]} ]] || fail "$(cat "${reports[@]}")" || return
+    [[ ! -e ${reports[0]} ]] || fail "$(cat "${reports[@]}")" || return 1
     # With gcc, UBSan beside ASan ignores log_path.
     for log in "${logs[@]}"; do
-        [[ ! -s $log ]] || ! grep -A 20 -E 'runtime error:|Sanitizer' "$log" >&2 || return
+        [[ ! -s $log ]] || ! grep -A 20 -E 'runtime error:|Sanitizer' "$log" >&2 || return 1
     done
 }
 
@@ -96,10 +96,11 @@ pause() {
 }
 
 # wait_until COMMAND...: tries until it succeeds.
+# The teardown of a failed test runs in a trap, where a bare `return` loses the status.
 wait_until() {
     local deadline=$((SECONDS + WAIT_SECONDS)) pauses=(0.005 0.01 0.02 0.02 0.02 0.04) tries=0
     until "$@"; do
-        ((SECONDS < deadline)) || fail "timed out waiting for: $*" || return
+        ((SECONDS < deadline)) || fail "timed out waiting for: $*" || return 1
         pause "${pauses[tries++]:-0.08}"
     done
 }
@@ -107,6 +108,11 @@ wait_until() {
 has_exited() {
     local stat
     ! { read -r stat <"/proc/$1/stat"; } 2>/dev/null || [[ ${stat##*) } == Z* ]]
+}
+
+# is_stopped PID: every one of its threads is.
+is_stopped() {
+    [[ $(ps -L -o state= -p "$1" | sort -u) == T ]]
 }
 
 # in_background COMMAND...: sets $BACKGROUND_PID. The teardown stops it if it still runs.
@@ -203,6 +209,11 @@ unmount_vault() {
 # remount_vault [OPTION...]: $VAULT on $MNT again, with nothing cached.
 remount_vault() {
     unmount_vault "$MNT" && mount_vault "$@"
+}
+
+# Stops $MOUNT_PID. Its threads may go on answering for a moment after the signal is sent.
+suspend_daemon() {
+    kill -STOP "$MOUNT_PID" && wait_until is_stopped "$MOUNT_PID"
 }
 
 # kill_mount [MOUNTPOINT]: a crash. Kills the daemon and clears its mount point.

@@ -115,7 +115,7 @@ sys.exit(command.wait())' "$@"
 }
 
 waits_for_daemon() {
-    [[ $(<"/proc/$1/wchan") == request_wait_answer ]]
+    grep -qsx request_wait_answer "/proc/$1/wchan"
 }
 
 waits_for_lock() {
@@ -204,7 +204,7 @@ cached_at_open() {
     remount_vault
     # With the directory's attributes cached, the lookups are the first requests.
     stat "$MNT" >/dev/null
-    kill -STOP "$MOUNT_PID"
+    suspend_daemon
     local name lookups=() waiting=0
     for name in one two; do
         in_background test -e "$MNT/$name"
