@@ -13,8 +13,16 @@ status_of() {
     pcafs --status --json | jq -r --arg at "${2:-$MNT}" ".mounts[] | select(.mount_point == \$at) | $1"
 }
 
-is_stopped() {
-    [[ $(ps -o state= -p "$1") == T ]]
+# beside_stale_socket COMMAND...: runs it while a silent socket bears the device number of $MNT, as
+# that of a stopped daemon does whose own mount is gone.
+beside_stale_socket() {
+    python3 -c '
+import socket, subprocess, sys
+stale = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+stale.bind(f"\0pcafs/1/{sys.argv[1]}/{0:016x}")
+stale.listen()
+sys.exit(subprocess.run(sys.argv[2:], timeout=120).returncode)
+' "$(awk -v at="$MNT" '$5 == at { print $3 }' /proc/self/mountinfo)" "$@"
 }
 
 @test "--init takes the options of pcafs-keytool init, in any order and with one dash" {
@@ -79,8 +87,7 @@ is_stopped() {
 @test "-u returns only when the daemon is gone, however late that is" {
     mount_vault
     echo text >mnt/file
-    kill -STOP "$MOUNT_PID"
-    wait_until is_stopped "$MOUNT_PID"
+    suspend_daemon
     in_background pcafs -u mnt/ 2>said
     assert_equal "$(status_of .state)" not-responding
     wait_until grep -q "waiting for process $MOUNT_PID" said
@@ -124,6 +131,25 @@ is_stopped() {
         refute is_mounted
         exec 7>&-
     done
+}
+
+@test "a dead mount is not taken for that of a stopped daemon which had its device number" {
+    mkdir "$MNT"
+    in_background pcafs -f --passfile "$PASSFILE" vault mnt
+    wait_until is_mounted
+    stop_background
+    assert_equal "$(beside_stale_socket pcafs --status --json |
+        jq -r --arg at "$MNT" '.mounts[] | select(.mount_point == $at) | .state')" dead
+    beside_stale_socket pcafs -u mnt
+    refute is_mounted
+}
+
+@test "another program's mount is not taken for that of a stopped daemon either" {
+    mkdir "$MNT" branch
+    in_background mergerfs -f "$WORK/branch" "$MNT"
+    wait_until is_mounted
+    assert_fails 10 'not a pcafs mount' beside_stale_socket pcafs -u mnt
+    is_mounted
 }
 
 @test "-u refuses what is no mount of pcafs" {

@@ -15,7 +15,7 @@ enum mount_state {
     MOUNT_UNKNOWN,
 };
 
-/* Takes a few seconds at most. The caller closes the connection's descriptor, unless it is -1. */
+/* Waits for seconds at most. The caller closes the connection's descriptor, unless it is -1. */
 enum mount_state survey_mount(struct status_connection *connection,
                               const struct mount_entry *entry);
 
