@@ -8,9 +8,14 @@ setup() {
     make_vault
 }
 
-# status_of FILTER [MOUNTPOINT]: applies jq to that mount's entry.
+# filter_mount FILTER [MOUNTPOINT] < STATUS: applies jq to that mount's entry.
+filter_mount() {
+    jq -r --arg at "${2:-$MNT}" ".mounts[] | select(.mount_point == \$at) | $1"
+}
+
+# status_of FILTER [MOUNTPOINT]
 status_of() {
-    pcafs --status --json | jq -r --arg at "${2:-$MNT}" ".mounts[] | select(.mount_point == \$at) | $1"
+    pcafs --status --json | filter_mount "$@"
 }
 
 # beside_stale_socket COMMAND...: runs it while a silent socket bears the device number of $MNT, as
@@ -138,8 +143,7 @@ sys.exit(subprocess.run(sys.argv[2:], timeout=120).returncode)
     in_background pcafs -f --passfile "$PASSFILE" vault mnt
     wait_until is_mounted
     stop_background
-    assert_equal "$(beside_stale_socket pcafs --status --json |
-        jq -r --arg at "$MNT" '.mounts[] | select(.mount_point == $at) | .state')" dead
+    assert_equal "$(beside_stale_socket pcafs --status --json | filter_mount .state)" dead
     beside_stale_socket pcafs -u mnt
     refute is_mounted
 }
