@@ -61,6 +61,8 @@ static int mount_init(struct mount *mount, const struct mount_options *options)
     struct stat root = {0};
     int result = errno_result(fstat(vault_root_fd(mount->vault), &root));
     mount->store = store_examine(vault_root_fd(mount->vault));
+    if (mount->store.is_local && !options->read_only)
+        vault_watch_for_changes(mount->vault);
     mount->writeback = options->writeback;
     mount->cache_milliseconds = options->shared ? 0 : CACHE_MILLISECONDS;
     mount->forced_owner = options->forced_owner;

@@ -1,6 +1,7 @@
 store_sources = files(
   'backing.c',
   'backing_xattr.c',
+  'change_watch.c',
   'draft_file.c',
   'durability.c',
   'file_lock.c',

@@ -2,6 +2,7 @@
 unit_tests = [
   'background',
   'block',
+  'change_watch',
   'content',
   'follow',
   'header',

@@ -36,6 +36,13 @@ static int create_vault(void **state)
     return 0;
 }
 
+static int create_watched_vault(void **state)
+{
+    (void)create_vault(state);
+    vault_watch_for_changes(live);
+    return 0;
+}
+
 static int delete_vault(void **state)
 {
     (void)state;
@@ -187,6 +194,25 @@ static void a_missing_or_partial_file_stops_creation_only_for_a_while(void **sta
     free((void *)saved.data);
 }
 
+static void rename_in_root(const char *from, const char *to)
+{
+    assert_int_equal(renameat(vault_root_fd(live), from, vault_root_fd(live), to), 0);
+}
+
+/* Each change comes right after a refresh that found none. */
+static void the_very_next_refresh_sees_a_change(void **state)
+{
+    (void)state;
+    for (int round = 0; round < 10; round++) {
+        for (int calm = 0; calm < 3; calm++)
+            assert_int_equal(vault_refresh(live), 0);
+        rename_in_root(VAULT_FILE_NAME, "aside");
+        assert_int_equal(vault_refresh(live), -EROFS);
+        assert_int_equal(vault_refresh(live), -EROFS);
+        rename_in_root("aside", VAULT_FILE_NAME);
+    }
+}
+
 static size_t retire(const uint32_t *in_use, size_t count)
 {
     size_t retired;
@@ -334,6 +360,10 @@ static void a_change_gives_way_to_a_file_that_arrives_meanwhile(void **state)
 }
 
 #define TEST(name) cmocka_unit_test_setup_teardown(name, create_vault, delete_vault)
+#define WATCHED_TEST(name)                                                    \
+    {                                                                         \
+#name " when watched", name, create_watched_vault, delete_vault, NULL \
+    }
 
 int main(void)
 {
@@ -350,6 +380,10 @@ int main(void)
         TEST(threads_carry_on_through_rotations),
         TEST(mounts_share_the_mount_lock_and_do_not_hold_up_a_change),
         TEST(a_change_gives_way_to_a_file_that_arrives_meanwhile),
+        WATCHED_TEST(the_very_next_refresh_sees_a_change),
+        WATCHED_TEST(a_rollback_is_noticed_even_if_the_rotation_was_missed),
+        WATCHED_TEST(a_missing_or_partial_file_stops_creation_only_for_a_while),
+        WATCHED_TEST(threads_carry_on_through_rotations),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -14,6 +14,9 @@
 #define RETRY_MILLISECONDS 1000
 #define ATTEMPT_MAX 8
 
+/* How long a change that brings no notice can go unseen. */
+#define WATCH_TRUST_MILLISECONDS 10
+
 enum outcome {
     OUTCOME_FOLLOWED,
     /* Until a good file is back. */
@@ -283,10 +286,22 @@ static bool already_followed(struct vault *vault, bool *usable)
     return followed;
 }
 
-int vault_refresh(struct vault *vault)
+static bool is_followed_and_usable(void *vault)
 {
     bool usable;
-    if (!already_followed(vault, &usable)) {
+    return already_followed(vault, &usable) && usable;
+}
+
+void vault_watch_for_changes(struct vault *vault)
+{
+    vault->change_watch = change_watch_new((struct place){vault->root_fd, VAULT_FILE_NAME},
+                                           vault->state_fd, WATCH_TRUST_MILLISECONDS);
+}
+
+int vault_refresh(struct vault *vault)
+{
+    bool usable = true;
+    if (!change_watch_confirms(vault->change_watch, is_followed_and_usable, vault)) {
         pthread_mutex_lock(&vault->follow_lock);
         if (!already_followed(vault, &usable))
             usable = follow(vault);

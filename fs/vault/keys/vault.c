@@ -11,6 +11,7 @@ void vault_close(struct vault *vault)
         return;
     if (vault->attachment)
         vault->release_attachment(vault->attachment);
+    change_watch_free(vault->change_watch);
     identity_free(vault->identity);
     generations_free(vault->generations);
     if (vault->names)

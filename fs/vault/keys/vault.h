@@ -65,6 +65,10 @@ uint64_t vault_epoch(const struct vault *vault);
  * vault file descends from all that were met, and for good after one that was closed to us. */
 int vault_refresh(struct vault *vault);
 
+/* Makes a refresh cheaper, by having the kernel give notice of changes. Only for a store that no
+ * other machine writes to, and before a second thread uses the vault. */
+void vault_watch_for_changes(struct vault *vault);
+
 /* Refreshes, then makes a header and keys for new content under the newest generation. */
 int vault_new_header(struct vault *vault, uint8_t header[HEADER_SIZE], struct file_keys *keys);
 

@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "fs/store/change_watch.h"
 #include "fs/vault/keys/generations.h"
 #include "fs/vault/keys/state.h"
 #include "fs/vault/keys/vault.h"
@@ -24,6 +25,8 @@ struct vault {
     char given_path[512];
     int root_fd;
     int state_fd;
+    /* On the vault file and the state folder, or NULL. */
+    struct change_watch *change_watch;
     unsigned name_limit;
     uint8_t name_secret[NAME_SECRET_SIZE];
     struct name_cipher *names;
