@@ -120,7 +120,7 @@ enum request_kind channel_request_kind(const struct fuse_buf *request)
     case FUSE_FSYNC:
     case FUSE_FSYNCDIR:
     case FUSE_FALLOCATE:
-        return REQUEST_SLOW;
+        return REQUEST_AWAITED;
     case FUSE_FORGET:
     case FUSE_BATCH_FORGET:
     case FUSE_STATFS:

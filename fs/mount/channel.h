@@ -29,6 +29,8 @@ enum request_kind {
     /* A second listener would not pay: the answer comes soon, or no next request before it. */
     REQUEST_QUICK,
     REQUEST_SLOW,
+    /* Slow, but its caller sends nothing more until it has the answer. */
+    REQUEST_AWAITED,
     /* Quick, and no sign that anybody uses the mount. */
     REQUEST_HOUSEKEEPING,
 };

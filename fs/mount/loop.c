@@ -13,7 +13,8 @@
  *
  *   1. The same worker, or any other that finishes. This is the usual case, and wakes nobody.
  *   2. A worker called at once, if the request is known to be slow or there is a crowd, and a
- *      core is free; or if the store is remote or has stalled.
+ *      core is free; or if the store is remote or has stalled. None is called for a sync by a
+ *      caller that has been alone for a while, since nobody else is likely to ask.
  *   3. A worker called by the watcher, a thread that sees no request arrive for a whole tick.
  *
  * A worker that finishes and finds the role taken becomes idle, or ends if enough others are idle.
@@ -61,6 +62,9 @@
 
 /* A crowd is over after this many requests in a row without such a turn. */
 #define CALM_REQUESTS 32
+
+/* A caller is alone after this many requests in a row. */
+#define LONE_REQUESTS 64
 
 #define SPIN_PENALTY_MAX 1023U
 
@@ -112,6 +116,7 @@ struct loop {
     unsigned listener_count;
     uint64_t received;
     uint32_t last_caller;
+    uint64_t requests_of_last_caller;
     unsigned turns_without_wait;
     unsigned calm_requests;
     bool has_crowd;
@@ -259,7 +264,16 @@ static void note_caller(struct loop *loop, uint32_t caller, bool has_waited)
         loop->turns_without_wait = 0;
         loop->has_crowd = false;
     }
+    loop->requests_of_last_caller =
+        caller == loop->last_caller ? loop->requests_of_last_caller + 1 : 1;
     loop->last_caller = caller;
+}
+
+/* Needs the lock. */
+static bool has_work_for_a_core(const struct loop *loop, enum request_kind kind)
+{
+    return loop->has_crowd || kind == REQUEST_SLOW ||
+           (kind == REQUEST_AWAITED && loop->requests_of_last_caller < LONE_REQUESTS);
 }
 
 /* Needs the lock. Passes on the listener's role, or leaves it vacant for a short while. */
@@ -271,9 +285,8 @@ static void begin_serving(struct loop *loop, struct worker *worker)
     loop->received++;
     loop->serving_count++;
     loop->listener_count--;
-    bool has_work_for_a_core = kind == REQUEST_SLOW || loop->has_crowd;
     if (loop->settings.store_is_remote || has_stalled(loop) ||
-        (has_work_for_a_core && loop->serving_count < loop->cores))
+        (has_work_for_a_core(loop, kind) && loop->serving_count < loop->cores))
         call_listener(loop);
     if (loop->watcher_sleeps) {
         loop->watcher_sleeps = false;
