@@ -74,6 +74,14 @@ static void op_access(fuse_req_t request, fuse_ino_t behaviour, int mask)
     fuse_reply_err(request, 0);
 }
 
+static void op_fsync(fuse_req_t request, fuse_ino_t behaviour, int data_only,
+                     struct fuse_file_info *info)
+{
+    (void)data_only;
+    (void)info;
+    op_access(request, behaviour, 0);
+}
+
 static ssize_t read_request(int fd, void *buffer, size_t size, void *context)
 {
     (void)context;
@@ -156,7 +164,7 @@ static int start(void **state)
     sem_init(&rig.go_on, 0, 0);
 
     struct fuse_args arguments = FUSE_ARGS_INIT(1, ((char *[]){"test", NULL}));
-    const struct fuse_lowlevel_ops operations = {.access = op_access};
+    const struct fuse_lowlevel_ops operations = {.access = op_access, .fsync = op_fsync};
     rig.session = fuse_session_new(&arguments, &operations, sizeof operations, NULL);
     fuse_opt_free_args(&arguments);
     const struct fuse_custom_io io = {.read = read_request, .writev = write_reply};
@@ -189,6 +197,20 @@ static void test_a_request_that_turns_out_slow_holds_up_no_other(void **state)
     assert_answered();
     sem_post(&rig.go_on);
     assert_int_equal(next_reply(), slow);
+}
+
+static void test_a_lone_callers_sync_holds_up_no_other(void **state)
+{
+    (void)state;
+    rig.callers = 1;
+    for (unsigned i = 0; i < MANY; i++)
+        assert_answered();
+    uint64_t sync =
+        send_request(FUSE_FSYNC, STALL, &(struct fuse_fsync_in){0}, sizeof(struct fuse_fsync_in));
+    WAIT_UNTIL(rig.held == 1);
+    assert_answered();
+    sem_post(&rig.go_on);
+    assert_int_equal(next_reply(), sync);
 }
 
 static void assert_limit_holds_until_a_stall(void)
@@ -337,6 +359,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(test_a_request_that_turns_out_slow_holds_up_no_other),
+        TEST(test_a_lone_callers_sync_holds_up_no_other),
         TEST(test_the_limit_is_lifted_only_after_a_stall),
         TEST(test_threads_end_once_a_stall_is_over),
         TEST(test_requests_that_wait_do_not_count),
