@@ -150,6 +150,7 @@ static int compare_with_kernel(struct mount *mount, struct handle *handle, struc
         node->size_may_lag = true;
     handle->is_first_ever = !node->was_opened;
     node->was_opened = true;
+    node->described_at = 0;
     if (!retired && node->changers == 0)
         node->stamp = now;
     if (!retired)

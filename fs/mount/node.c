@@ -6,6 +6,7 @@
 #include <sys/param.h>
 
 #include "crypto/base/bytes.h"
+#include "fs/util/clock.h"
 #include "fs/vault/tree/stored_name.h"
 
 struct node_name {
@@ -431,6 +432,22 @@ uint64_t node_listed_number(struct node_table *table, struct node *parent, const
     uint64_t number = name ? node_number(name->node) : number_from_name(table, parent, stored_name);
     pthread_mutex_unlock(&table->lock);
     return number;
+}
+
+void node_note_described(struct node *node)
+{
+    node->described_at = (uint32_t)clock_milliseconds();
+}
+
+bool node_was_just_described(struct node_table *table, const struct node *parent,
+                             const char *stored_name, uint64_t number, int64_t milliseconds)
+{
+    pthread_mutex_lock(&table->lock);
+    const struct node *node = node_named(table, parent, stored_name);
+    bool is_closed_file = node && S_ISREG(node->type) && !node->open && node_number(node) == number;
+    uint32_t described_at = is_closed_file ? node->described_at : 0;
+    pthread_mutex_unlock(&table->lock);
+    return described_at != 0 && (uint32_t)clock_milliseconds() - described_at < milliseconds;
 }
 
 struct node *node_first_name(struct node_table *table, struct node *node,

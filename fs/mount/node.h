@@ -41,6 +41,9 @@ struct node {
     /* Our own changes under way, and handles open for writing. The stamp means nothing then. */
     uint32_t changers;
     mode_t type;
+    /* When a lookup or a listing last told the kernel of it: the low bits of clock_milliseconds().
+     * 0 if the file has been opened since, as reads and writes make the kernel doubt its times. */
+    _Atomic uint32_t described_at;
     /* Someone else changed the file, and a new node has taken over. */
     bool retired;
     /* Its last known name was removed through this mount, or it never had one. */
@@ -103,6 +106,13 @@ void node_release(struct node_table *table, struct node *node, uint64_t count);
 /* The number under which a listing shows an entry that has not been looked up. */
 uint64_t node_listed_number(struct node_table *table, struct node *parent, const char *stored_name,
                             uint64_t listed_number);
+
+void node_note_described(struct node *node);
+
+/* Whether the name leads to a closed file with that number, of which the kernel was told less than
+ * that long ago. Only a hint: the kernel may have dropped what it was told. */
+bool node_was_just_described(struct node_table *table, const struct node *parent,
+                             const char *stored_name, uint64_t number, int64_t milliseconds);
 
 /* Whether a backing entry can still be this node's file. */
 bool node_matches(const struct node_table *table, const struct node *node,

@@ -117,6 +117,16 @@ static bool add_dot(struct page *page, struct open_directory *directory)
     return true;
 }
 
+/* A program such as git looks its files up and then lists their directories. What the kernel has
+ * is left alone while at least half of its time in the cache remains. */
+static bool needs_attributes(const struct page *page, const struct listed *listed)
+{
+    struct mount *mount = mount_of(page->request);
+    return page->with_attributes &&
+           !node_was_just_described(&mount->nodes, page->node, listed->stored_name,
+                                    listed->backing->d_ino, mount->cache_milliseconds / 2);
+}
+
 /* An entry whose attributes cannot be had is still listed. */
 static struct fuse_entry_param describe(struct page *page, const struct open_directory *directory)
 {
@@ -125,7 +135,7 @@ static struct fuse_entry_param describe(struct page *page, const struct open_dir
     struct place place = {directory->cached->dir.fd, listed->stored_name};
     struct node *node = NULL;
     struct stat status;
-    if (page->with_attributes) {
+    if (needs_attributes(page, listed)) {
         struct entry_lock lock = {.names = {{page->node, place.name}}};
         entry_lock_take(&mount->entry_locks, &lock);
         if (backing_stat(place, &status) == 0)

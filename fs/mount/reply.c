@@ -103,6 +103,7 @@ void reply_attributes(fuse_req_t request, struct node *node, const struct stat *
 struct fuse_entry_param describe_entry(struct mount *mount, struct node *node,
                                        const struct stat *status)
 {
+    node_note_described(node);
     return (struct fuse_entry_param){
         .ino = id_of(mount, node),
         .attr = shown_status(mount, node, status),
