@@ -8,6 +8,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "fs/util/cleanup.h"
 #include "fs/util/clock.h"
 
 /* A file that is unlinked, or that another is renamed over, gives IN_ATTRIB for its lost link. */
@@ -48,8 +49,7 @@ void change_watch_free(struct change_watch *watch)
 {
     if (!watch)
         return;
-    if (watch->fd >= 0)
-        close(watch->fd);
+    cleanup_descriptor(&watch->fd);
     pthread_mutex_destroy(&watch->lock);
     free(watch);
 }
@@ -64,8 +64,7 @@ static bool has_no_notices(const struct change_watch *watch)
 static void discard_notices(const struct change_watch *watch)
 {
     char notices[8 * (sizeof(struct inotify_event) + NAME_MAX + 1)];
-    ssize_t ignored = read(watch->fd, notices, sizeof notices);
-    (void)ignored;
+    (void)!read(watch->fd, notices, sizeof notices);
 }
 
 /* Needs the lock. A watch stays with its inode, and the name may be another's by now. */

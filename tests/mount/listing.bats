@@ -11,7 +11,7 @@ mount_with_one_file() {
     echo content >"$MNT/file"
     chmod 600 "$MNT/file"
     remount_vault
-    STORED=$(find "$VAULT" -type f ! -name 'pcafs.*')
+    STORED=$(stored file)
 }
 
 # Asks only the kernel's cache, so the mode is from the last listing or lookup that gave one.

@@ -22,6 +22,13 @@
 
 static const struct span passphrase = {SCRATCH_PASSPHRASE, sizeof SCRATCH_PASSPHRASE - 1};
 
+void scratch_folder_make(char *path, size_t size)
+{
+    const char *base = getenv("TMPDIR");
+    (void)snprintf(path, size, "%s/pcafs-test-XXXXXX", base ? base : "/tmp");
+    assert_non_null(mkdtemp(path));
+}
+
 struct vault *scratch_vault_new(size_t name_max)
 {
     return scratch_vault_of_format(name_max, VAULT_FORMAT_MAX);
@@ -29,10 +36,8 @@ struct vault *scratch_vault_new(size_t name_max)
 
 struct vault *scratch_vault_of_format(size_t name_max, unsigned format)
 {
-    const char *base = getenv("TMPDIR");
     char folder[PATH_MAX / 2];
-    (void)snprintf(folder, sizeof folder, "%s/pcafs-test-XXXXXX", base ? base : "/tmp");
-    assert_non_null(mkdtemp(folder));
+    scratch_folder_make(folder, sizeof folder);
     char path[PATH_MAX];
     (void)snprintf(path, sizeof path, "%s/state", folder);
     assert_int_equal(setenv("XDG_STATE_HOME", path, 1), 0);
@@ -94,11 +99,16 @@ static int remove_entry(const char *path, const struct stat *status, int type, s
     return remove(path);
 }
 
+void scratch_folder_delete(const char *path)
+{
+    assert_int_equal(nftw(path, remove_entry, 16, FTW_DEPTH | FTW_PHYS), 0);
+}
+
 void scratch_vault_delete(struct vault *vault)
 {
     char folder[PATH_MAX];
     (void)snprintf(folder, sizeof folder, "%s/", vault_path(vault));
     folder[strlen(folder) - strlen("/vault/")] = '\0';
     vault_close(vault);
-    assert_int_equal(nftw(folder, remove_entry, 16, FTW_DEPTH | FTW_PHYS), 0);
+    scratch_folder_delete(folder);
 }

@@ -6,6 +6,10 @@
 
 #define SCRATCH_PASSPHRASE "scratch"
 
+/* Makes an empty temporary folder and gives its path. The second deletes it with all it holds. */
+void scratch_folder_make(char *path, size_t size);
+void scratch_folder_delete(const char *path);
+
 /* Creates a vault with one passphrase member in a new temporary folder, and opens it. It takes a
  * few key expansions, so share it between tests. name_max is the store's limit, or 0 to probe.
  * XDG_STATE_HOME is pointed at a folder beside it. */

@@ -6,12 +6,12 @@
 #include <stdarg.h>
 #include <stdatomic.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "crypto/base/bytes.h"
 #include "fs/store/change_watch.h"
 #include "fs/util/clock.h"
+#include "tests/unit/scratch_vault.h"
 
 #include <cmocka.h>
 
@@ -40,9 +40,7 @@ static void watch_with_trust(int64_t milliseconds)
 static int set_up(void **state)
 {
     (void)state;
-    const char *base = getenv("TMPDIR");
-    (void)snprintf(path, sizeof path, "%s/pcafs-test-XXXXXX", base ? base : "/tmp");
-    assert_non_null(mkdtemp(path));
+    scratch_folder_make(path, sizeof path);
     root_fd = open(path, O_PATH);
     assert_int_equal(mkdirat(root_fd, "folder", 0700), 0);
     folder_fd = openat(root_fd, "folder", O_PATH);
@@ -56,11 +54,8 @@ static int tear_down(void **state)
     (void)state;
     change_watch_free(watch);
     watch = NULL;
-    const char *const names[] = {"file", "other", "folder/record"};
-    for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
-        (void)unlinkat(root_fd, names[i], 0);
-    return unlinkat(root_fd, "folder", AT_REMOVEDIR) | close(folder_fd) | close(root_fd) |
-           rmdir(path);
+    scratch_folder_delete(path);
+    return close(folder_fd) | close(root_fd);
 }
 
 static bool note_call(void *was_called)
