@@ -61,8 +61,8 @@ bool vault_read_only_reason(struct vault *vault, char *text, size_t size);
 uint64_t vault_epoch(const struct vault *vault);
 
 /* Follows a changed vault file: moves to a revision that descends from ours, or else logs why and
- * turns read-only. Two stat() calls if nothing changed. Gives 0 or -EROFS, which lasts until the
- * vault file descends from all that were met, and for good after one that was closed to us. */
+ * turns read-only. Cheap if nothing changed. Gives 0 or -EROFS, which lasts until the vault file
+ * descends from all that were met, and for good after one that was closed to us. */
 int vault_refresh(struct vault *vault);
 
 /* Makes a refresh cheaper, by having the kernel give notice of changes. Only for a store that no
